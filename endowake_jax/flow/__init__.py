@@ -1,0 +1,1 @@
+"""The wind-aligned lattice, the sweep, and batched scoring."""

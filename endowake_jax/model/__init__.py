@@ -1,0 +1,1 @@
+"""Plain, validated, frozen data: turbine, wind, site, kernel and problem."""

@@ -1,0 +1,159 @@
+"""A whole layout problem."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+
+from .. import limits
+from ..arrays import Floats
+from ..errors import InputError
+from . import checks
+from .kernel import PAPER_KERNEL, Fit, Kernel
+from .site import Area, Grid
+from .turbine import Turbine
+from .wind import Wind
+
+HOURS_PER_YEAR = 8760
+MWH_PER_KW = HOURS_PER_YEAR / 1000
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How many turbines a layout holds, and how far apart, in rotor diameters."""
+
+    min_turbines: int = 0
+    max_turbines: int | None = None
+    separation_d: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.assign(self, min_turbines=checks.whole("min_turbines", self.min_turbines, 0))
+        if self.max_turbines is not None:
+            checks.assign(self, max_turbines=checks.whole("max_turbines", self.max_turbines, 0))
+            if self.max_turbines < self.min_turbines:
+                raise InputError(
+                    f"min_turbines is {self.min_turbines} and max_turbines {self.max_turbines}; "
+                    "the minimum cannot be above the maximum"
+                )
+        if self.separation_d is not None:
+            checks.number("separation_d", self.separation_d, 0, 1e6)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Turbine, wind, site, wake model and layout rules.
+
+    `wake` defaults to the paper's kernel on a grid of 1 D cells and to a `Fit` elsewhere.
+    """
+
+    turbine: Turbine
+    wind: Wind
+    site: Grid | Area
+    wake: Kernel | Fit | None = None
+    layout: Rules = field(default_factory=Rules)
+    name: str = "problem"
+    layouts: tuple[Floats, ...] = ()
+    """Layouts that came with the problem, each (turbines, 2) in metres."""
+    reference: Fit | None = None
+    """The fit that produced `wake`, if one did."""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, kinds in (("turbine", Turbine), ("wind", Wind), ("site", (Grid, Area)),
+                            ("wake", (Kernel, Fit, type(None))), ("layout", Rules)):  # fmt: skip
+            if not isinstance(getattr(self, name), kinds):
+                raise InputError(
+                    f"{name} is a {type(getattr(self, name)).__name__}; see ew.Problem"
+                )
+        wake = self.wake
+        if wake is None:
+            wake = PAPER_KERNEL if isinstance(self.site, Grid) and self.cell_d == 1 else Fit()
+        if isinstance(wake, Kernel):
+            wake = self._sized(wake)
+        layouts = tuple(checks.points("layouts", xy) for xy in self.layouts)
+        checks.assign(self, wake=wake, layouts=layouts)
+
+    def _sized(self, kernel: Kernel) -> Kernel:
+        width, length = kernel.cell_width_d or self.cell_d, kernel.cell_length_d or self.cell_d
+        if isinstance(self.site, Grid) and (
+            not math.isclose(length, self.cell_d) or width > self.cell_d * (1 + 1e-9)
+        ):
+            raise InputError(
+                f"the kernel holds for cells {width:g} D wide and {length:g} D long, but the "
+                f"grid's cell_d is {self.cell_d:g}; calibrate a kernel at that cell size"
+            )
+        return replace(kernel, cell_width_d=width, cell_length_d=length)
+
+    @property
+    def cell_d(self) -> float:
+        """The cell size that a kernel given as bare numbers is taken to hold for."""
+        return self.site.cell_d if isinstance(self.site, Grid) else 1.0
+
+    @property
+    def kernel(self) -> Kernel:
+        """The wake model's numbers."""
+        if not isinstance(self.wake, Kernel):
+            raise InputError("the problem's kernel is not fitted yet; call ew.calibrated on it")
+        return self.wake
+
+    @property
+    def lattice_cell_d(self) -> tuple[float, float]:
+        """The distance between planes and the width of a cell, in rotor diameters."""
+        return self.kernel.cell_length_d or self.cell_d, self.kernel.cell_width_d or self.cell_d
+
+    @property
+    def separation_m(self) -> float:
+        return (self.layout.separation_d or 0.0) * self.turbine.diameter_m
+
+    @property
+    def suggested_count(self) -> int | None:
+        """The largest number of turbines allowed, or else the number in the problem's own layout."""
+        return self.layout.max_turbines or (len(self.layouts[0]) if self.layouts else None)
+
+    def outline_m(self) -> Floats:
+        """The corners of a convex region that holds every place a turbine may stand."""
+        site = self.site
+        if isinstance(site, Grid):
+            corners = [(r, c) for r in (0, site.rows - 1) for c in (0, site.columns - 1)]
+            return site.centres_m(corners, self.turbine.diameter_m)
+        shape = shapely.multipoints(site.candidates) if site.boundary is None else site.boundary
+        return shapely.get_coordinates(shapely.convex_hull(shape))
+
+    def assumptions(self) -> list[str]:
+        """What was assumed, rescaled or left out, in sentences for the user."""
+        notes = [*self.notes, *self.turbine.notes, *self.wind.notes]
+        height, hub = self.wind.height_m, self.turbine.hub_height_m
+        if height is not None:
+            target = "" if hub is None else f" ({hub:g} m)"
+            notes.append(f"Wind data for {height:g} m are used at hub height{target}, unsheared.")
+        elif isinstance(self.site, Area):
+            notes.append("The wind data are taken to hold at hub height.")
+        stormy = float(self.wind.probability[self.wind.speed_ms > self.turbine.cut_out_ms].sum())
+        if stormy >= 0.001:
+            notes.append(f"The wind is above cut-out {stormy:.1%} of the time and yields nothing.")
+        if isinstance(self.wake, Kernel) and not (
+            isinstance(self.site, Grid) and self.wind.is_axial
+        ):
+            length, width = self.lattice_cell_d
+            coarse = " Off the axes that is coarse; 0.2 D is advised." if width > 0.5 else ""
+            notes.append(
+                f"Resolution: {len(np.unique(self.wind.direction_deg))} directions, planes "
+                f"{length:g} D apart, cells {width:g} D wide.{coarse}"
+            )
+        if isinstance(self.wake, Kernel) and self.turbine.thrust and not self.wake.thrust_exponent:
+            notes.append("The kernel has no thrust_exponent, so one ρ serves every wind speed.")
+        return notes
+
+
+def ladder(n: int) -> Problem:
+    """The paper's n × n instance: four axial winds of 10 m/s, up to n + 2 turbines 3 D apart."""
+    n = checks.whole("the ladder's size", n, 1, limits.GRID_SIDE)
+    return Problem(
+        Turbine.ideal(diameter_m=112, rated_kw=3000),
+        Wind(np.arange(4) * 90.0, np.full(4, 10.0), np.full(4, 0.25)),
+        Grid(n, n),
+        PAPER_KERNEL,
+        Rules(0, n + 2, 3),
+        name=f"ladder:{n}",
+    )

@@ -1,0 +1,217 @@
+"""A turbine type: rotor, power curve and thrust curve."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..arrays import Floats
+from ..errors import InputError
+from . import checks
+from .curves import Piecewise, upper_hull
+
+Curve = Literal["exact", "interpolated", "envelope"]
+"""The paper's three power curves: P, its majorising interpolant P̂, and the concave P̄."""
+
+AIR_DENSITY = 1.225
+BETZ_THRUST = 8 / 9
+_JUMP_MS = 1e-3  # width over which the interpolant climbs the jump at cut-in
+_TOP_SPEED_MS = 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Turbine:
+    """Build one with `ideal`, `ramp`, `tabulated` or `from_cp`."""
+
+    diameter_m: float
+    power: Piecewise
+    cut_out_ms: float
+    breakpoints: tuple[Floats, Floats]
+    """Speeds and powers of a non-decreasing polyline that is nowhere below `power`."""
+    thrust: tuple[Floats, Floats] | None = None
+    hub_height_m: float | None = None
+    name: str = "turbine"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        checks.assign(self, diameter_m=checks.number("diameter_m", self.diameter_m, 0.01, 1000))
+        if self.hub_height_m is not None:
+            checks.positive("hub_height_m", self.hub_height_m)
+
+    @classmethod
+    def ideal(
+        cls,
+        diameter_m: float,
+        rated_kw: float,
+        cp: float = 0.45,
+        cut_in_ms: float = 3.0,
+        cut_out_ms: float = 25.0,
+        air_density: float = AIR_DENSITY,
+    ) -> "Turbine":
+        """The paper's curve: min(½ ρ_air A Cp v³, rated) between cut-in and cut-out."""
+        cubic = _wind_kw(diameter_m, air_density) * checks.positive("cp", cp, 1)
+        rated_ms = (checks.positive("rated_kw", rated_kw) / cubic) ** (1 / 3)
+        return cls._cubic(diameter_m, [0, 0, 0, cubic], rated_kw, cut_in_ms, rated_ms, cut_out_ms)
+
+    @classmethod
+    def ramp(
+        cls,
+        diameter_m: float,
+        rated_kw: float,
+        cut_in_ms: float,
+        rated_ms: float,
+        cut_out_ms: float,
+    ) -> "Turbine":
+        """The IEA Task 37 curve: rated · ((v − cut-in) / (rated speed − cut-in))³."""
+        start = checks.number("cut_in_ms", cut_in_ms, 0)
+        if checks.number("rated_ms", rated_ms) <= start:
+            raise InputError(f"rated_ms is {rated_ms:g}; give a speed above cut-in ({start:g})")
+        scale = checks.positive("rated_kw", rated_kw) / (rated_ms - start) ** 3
+        rise = [scale * term for term in (-(start**3), 3 * start**2, -3 * start, 1)]
+        return cls._cubic(diameter_m, rise, rated_kw, start, rated_ms, cut_out_ms)
+
+    @classmethod
+    def _cubic(
+        cls, diameter_m: float, rise: list[float], rated_kw: float, start: float, top: float,
+        stop: float,
+    ) -> "Turbine":  # fmt: skip
+        start = checks.number("cut_in_ms", start, 0)
+        if checks.number("cut_out_ms", stop, high=_TOP_SPEED_MS) <= start:
+            raise InputError(f"cut_out_ms is {stop:g}; give a speed above cut-in ({start:g})")
+        top = max(top, start)
+        knots = np.array([0, start, top], dtype=np.float64)
+        used = np.append(np.diff(knots) > 0, True)
+        pieces = np.array([[0, 0, 0, 0], rise, [rated_kw, 0, 0, 0]], dtype=np.float64)
+        power = Piecewise(knots[used], pieces[used])
+        # The rise is convex, so chords between these speeds lie above it.
+        speeds = np.unique(np.append(np.linspace(start, min(top, stop), 5), stop))
+        return cls(diameter_m, power, float(stop), _majorant(speeds, np.maximum(power(speeds), 0)))
+
+    @classmethod
+    def tabulated(
+        cls,
+        diameter_m: float,
+        speed_ms: ArrayLike,
+        power_kw: ArrayLike,
+        ct: ArrayLike | None = None,
+        cut_in_ms: float | None = None,
+        cut_out_ms: float | None = None,
+    ) -> "Turbine":
+        """Straight lines between tabulated points, and no power outside them.
+
+        A `cut_out_ms` beyond the table holds the last power up to that speed.
+        """
+        v, p = _table("power_kw", speed_ms, power_kw)
+        notes = ("Negative power in the turbine's table is read as zero.",) * bool((p < 0).any())
+        low = v[0] if cut_in_ms is None else max(v[0], checks.number("cut_in_ms", cut_in_ms, 0))
+        high = (
+            v[-1]
+            if cut_out_ms is None
+            else checks.positive("cut_out_ms", cut_out_ms, _TOP_SPEED_MS)
+        )
+        speeds = np.unique(np.clip(np.append(v, high), low, high))
+        powers = np.interp(speeds, v, np.maximum(p, 0))
+        if low >= high or not powers.any():
+            raise InputError("power_kw is nowhere above 0 between cut-in and cut-out; check them")
+        if powers.max() > 20 * _wind_kw(diameter_m, AIR_DENSITY) * speeds[powers.argmax()] ** 3:
+            raise InputError(
+                f"power_kw reaches {powers.max():g}, far more than the wind through a rotor of "
+                f"{diameter_m:g} m holds; check the diameter, and that the power is not in W"
+            )
+        end = min(int(np.flatnonzero(powers)[-1]) + 2, len(speeds))
+        speeds, powers = speeds[:end], powers[:end]
+        return cls(
+            diameter_m,
+            Piecewise.through(speeds, powers),
+            float(speeds[-1]),
+            _majorant(speeds, powers),
+            None if ct is None else thrust_table(speed_ms, ct),
+            notes=notes,
+        )
+
+    @classmethod
+    def from_cp(
+        cls,
+        diameter_m: float,
+        speed_ms: ArrayLike,
+        cp: ArrayLike,
+        rated_kw: float | None = None,
+        air_density: float = AIR_DENSITY,
+        cut_in_ms: float | None = None,
+        cut_out_ms: float | None = None,
+    ) -> "Turbine":
+        """½ ρ_air A Cp(v) v³ every 0.25 m/s, capped at `rated_kw` or at its tabulated peak."""
+        v, c = _table("cp", speed_ms, checks.numbers("cp", cp, high=1))
+        wind_kw = _wind_kw(diameter_m, air_density)
+        peak = float((wind_kw * c * v**3).max())
+        cap = peak if rated_kw is None else checks.positive("rated_kw", rated_kw)
+        fine = np.union1d(v, np.arange(math.ceil(v[0] * 4), v[-1] * 4) / 4)
+        power = np.minimum(wind_kw * np.interp(fine, v, c) * fine**3, cap)
+        return cls.tabulated(diameter_m, fine, power, None, cut_in_ms, cut_out_ms)
+
+    @property
+    def rated_kw(self) -> float:
+        """The highest power of the curve."""
+        return float(self.breakpoints[1][-1])
+
+    def power_kw(self, speed_ms: ArrayLike, curve: Curve = "exact") -> Floats:
+        """Power at the given speeds; zero above cut-out."""
+        v = np.asarray(speed_ms, dtype=np.float64)
+        return np.where(v <= self.cut_out_ms, np.maximum(self.curve(curve)(v), 0), 0.0)
+
+    def ct(self, speed_ms: ArrayLike) -> Floats:
+        """Thrust coefficient, capped at 1; 8/9 at every speed where no curve was given."""
+        v = np.asarray(speed_ms, dtype=np.float64)
+        if self.thrust is None:
+            return np.full(v.shape, BETZ_THRUST)
+        return np.minimum(np.interp(v, *self.thrust), 1.0)
+
+    def curve(self, curve: Curve) -> Piecewise:
+        """One of the three power curves, up to cut-out."""
+        if curve not in get_args(Curve):
+            raise InputError(f"curve is {curve!r}; choose from {', '.join(get_args(Curve))}")
+        if curve == "exact":
+            return self.power
+        v, p = self.breakpoints
+        return Piecewise.through(*((v, p) if curve == "interpolated" else upper_hull(v, p)))
+
+    def monotone_curve(self) -> Piecewise:
+        """The exact curve if it never falls, and otherwise its running maximum at the knots."""
+        v, p = self.breakpoints
+        falls = bool((self.power(v) < p - 1e-12 * p[-1]).any())
+        return self.curve("interpolated") if falls else self.power
+
+
+def thrust_table(speed_ms: ArrayLike, ct: ArrayLike) -> tuple[Floats, Floats]:
+    """A checked and sorted thrust curve, for `Turbine.thrust`."""
+    return _table("ct", speed_ms, checks.numbers("ct", ct, 0, 5))
+
+
+def _wind_kw(diameter_m: float, air_density: float) -> float:
+    """Kinetic power through the rotor at 1 m/s."""
+    area = math.pi * checks.positive("diameter_m", diameter_m, 1000) ** 2 / 4
+    return 0.5 * checks.number("air_density", air_density, 0.5, 2) * area / 1000
+
+
+def _table(name: str, speed_ms: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
+    v, f = checks.numbers("speed_ms", speed_ms, 0, _TOP_SPEED_MS), checks.numbers(name, values)
+    checks.same_length(speed_ms=v, **{name: f})
+    limits.within(len(v), limits.CURVE_POINTS, "points in a curve", "thin the table")
+    v, f = np.unique(np.column_stack([v, f]), axis=0).T
+    if len(v) < 2:
+        raise InputError(f"{name} has one point; give at least two speeds")
+    twice = v[1:][np.diff(v) == 0]
+    if len(twice):
+        raise InputError(f"{name} has two values at {twice[0]:g} m/s; keep one of them")
+    return v, f
+
+
+def _majorant(speeds: Floats, powers: Floats) -> tuple[Floats, Floats]:
+    """Lead in from the origin, and replace every fall by a plateau."""
+    lead = [0.0, speeds[0] - _JUMP_MS] if powers[0] > 0 else [0.0]
+    before = np.unique([v for v in lead if 0 <= v < speeds[0]])
+    powers = np.append(np.zeros(len(before)), powers)
+    return np.append(before, speeds), np.maximum.accumulate(powers)
