@@ -1,0 +1,47 @@
+"""Whole-farm fits, kept on disk so that each problem is fitted once."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from .. import __version__
+from ..atomic import write_text
+from ..cache import cache_folder
+from ..errors import InputError
+from ..model.identity import fingerprint
+from ..model.kernel import Fit, Kernel
+from ..model.problem import Problem
+from .result import Calibration
+
+
+def stored_fit(
+    problem: Problem, fit: Fit, announce: Callable[[str], None] | None = None
+) -> Calibration:
+    """`fit_farm`, from the cache if it is there. A damaged or unwritable cache is passed over."""
+    key = fingerprint(
+        __version__, problem.turbine, problem.wind, problem.site, problem.suggested_count, fit
+    )
+    folder = cache_folder("kernels")
+    path = None if folder is None else folder / f"{key}.json"
+    if path is not None:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            kept = json.loads(path.read_text())
+            arrays = (np.array(kept[name]) for name in ("losses", "reference", "fitted"))
+            losses, reference, fitted = arrays
+            return Calibration(
+                Kernel(**kept["kernel"]), kept["residual"], kept["errors"], losses, reference,
+                fitted, tuple(kept["notes"]),
+            )  # fmt: skip
+
+    from .farm import fit_farm  # optax is slow to import, and a cached fit does not need it
+
+    if announce is not None:
+        announce(f"Fitting the kernel to the {fit.model} model; the fit is kept for later runs.")
+    result = fit_farm(problem, fit)
+    if path is not None:
+        with contextlib.suppress(InputError):
+            write_text(path, json.dumps(asdict(result), default=np.ndarray.tolist))
+    return result
