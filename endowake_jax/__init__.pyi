@@ -1,0 +1,30 @@
+from .api import assess as assess
+from .api import breakdown as breakdown
+from .api import calibrated as calibrated
+from .api import field as field
+from .api import load as load
+from .api import power_function as power_function
+from .api import score as score
+from .calibration.farm import fit_farm as fit_farm
+from .calibration.measured import fit_measurements as fit_measurements
+from .calibration.optimise import constrain as constrain
+from .calibration.optimise import unconstrain as unconstrain
+from .calibration.reference import reference_power as reference_power
+from .calibration.single_wake import fit_wake as fit_wake
+from .errors import FitError as FitError
+from .errors import InputError as InputError
+from .flow.sweep import Coefficients as Coefficients
+from .flow.sweep import sweep as sweep
+from .io.kernels import save_kernel as save_kernel
+from .model.kernel import Fit as Fit
+from .model.kernel import Kernel as Kernel
+from .model.measurements import Measurements as Measurements
+from .model.problem import Problem as Problem
+from .model.problem import Rules as Rules
+from .model.site import Area as Area
+from .model.site import Grid as Grid
+from .model.site import circle as circle
+from .model.turbine import Turbine as Turbine
+from .model.wind import Wind as Wind
+
+__version__: str

@@ -1,0 +1,126 @@
+"""The everyday functions. They take plain arrays, work in float64 and return NumPy values."""
+
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .arrays import Floats
+from .calibration.stored import stored_fit
+from .cluster import connected, scattered
+from .errors import InputError
+from .flow import detail, differentiable, scores
+from .flow.evaluator import evaluator
+from .io.layouts import LayoutSource, open_layouts
+from .io.problems import read_problem
+from .model.kernel import Fit
+from .model.layouts import Layouts, as_layouts
+from .model.problem import Problem
+from .model.turbine import Curve
+
+_CELLS_A_STEP = 1_000_000_000  # about half a second between progress reports
+_calibrated: weakref.WeakKeyDictionary[Problem, Problem] = weakref.WeakKeyDictionary()
+
+
+def load(source: str | Path) -> Problem:
+    """Read a problem: a YAML, JSON or windIO file, `ladder:N`, or `example:NAME`.
+
+    A kernel given as a `fit` is fitted now, or taken from the cache.
+    """
+    return calibrated(read_problem(source))
+
+
+def calibrated(problem: Problem, announce: Callable[[str], None] | None = None) -> Problem:
+    """The problem with its `Fit`, if it has one, replaced by the fitted kernel."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"the problem is a {type(problem).__name__}; pass ew.load(...) or an ew.Problem"
+        )
+    fit = problem.wake
+    if not isinstance(fit, Fit):
+        return problem
+    if problem not in _calibrated:
+        result = stored_fit(problem, fit, announce)
+        error = (
+            f"On layouts outside the fit its AEP is {result.errors['held_out_aep_error']:+.2%} off."
+        )
+        notes = (*problem.notes, f"{result.notes[0]} {error}", *result.notes[1:])
+        _calibrated[problem] = replace(problem, wake=result.kernel, reference=fit, notes=notes)
+    return _calibrated[problem]
+
+
+def score(
+    problem: Problem, layouts: Any, *, curve: Curve = "exact", dtype: DTypeLike = np.float64
+) -> Floats:
+    """Expected power in kW of each layout, before costs.
+
+    `layouts` is (layouts, rows, columns) of booleans or fractions on a grid, (layouts, turbines,
+    2) in metres, or a list of (turbines, 2) arrays of different lengths.
+    """
+    problem = calibrated(problem)
+    return evaluator(problem, curve, dtype).power_kw(as_layouts(problem, layouts))
+
+
+def assess(
+    problem: Problem,
+    layouts: Any,
+    *,
+    curve: Curve = "exact",
+    dtype: DTypeLike = np.float64,
+    client: Any = None,
+    progress: Callable[[int], None] | None = None,
+) -> scores.Scores:
+    """Power, AEP, wake loss, cost and broken rules of each layout of an array or a file.
+
+    `client` is a Dask client or a scheduler's address. `progress` hears how many more are done.
+    """
+    problem = calibrated(problem)
+    if isinstance(layouts, str | Path):
+        layouts = open_layouts(Path(layouts), problem)
+    source = (
+        layouts
+        if isinstance(layouts, LayoutSource)
+        else LayoutSource.of(as_layouts(problem, layouts))
+    )
+    model = evaluator(problem, curve, dtype)
+    cells = int(model.lattice.shapes.prod(axis=1).sum()) * len(model.rho)
+    size = max(_CELLS_A_STEP // cells, 1)
+    parts = []
+    with connected(client) as cluster:
+        if cluster is not None:
+            size = min(size, max(source.count // 16, 1))
+        for part in scattered(cluster, _assess, (problem, curve, dtype), source.blocks(size)):
+            parts.append(part)
+            if progress is not None:
+                progress(len(part))
+    return scores.Scores.joined(parts)
+
+
+def _assess(settings: tuple[Problem, Curve, DTypeLike], layouts: Layouts) -> scores.Scores:
+    return scores.assess(settings[0], layouts, *settings[1:])
+
+
+def breakdown(problem: Problem, layout: Any) -> detail.Breakdown:
+    """Each turbine's speed and power, by wind direction, for one layout."""
+    return detail.breakdown(calibrated(problem), layout)
+
+
+def field(problem: Problem, layout: Any, direction_deg: float, speed_ms: float) -> detail.Field:
+    """The wind speed in every cell of the lattice, for one layout in one wind."""
+    return detail.field(calibrated(problem), layout, direction_deg, speed_ms)
+
+
+def power_function(
+    problem: Problem, sites: Any = None, curve: Curve = "exact"
+) -> differentiable.Power:
+    """Return a pure f(coefficients, x): the expected kW of each site, x · P(w), over the rose.
+
+    `sites` is (n, 2) in metres and `x` is (n,). On a grid `sites` may be left out, and `x` and
+    the result are then (rows, columns). Positions are rounded to the lattice, so they have no
+    gradient; x and the coefficients do.
+    """
+    return differentiable.power_function(calibrated(problem), sites, curve)

@@ -1,0 +1,54 @@
+"""The `endowake` command. Modules here import nothing heavy until a command runs."""
+
+import os
+import signal
+import sys
+from importlib.metadata import entry_points
+
+import click
+
+from .. import __version__
+from ..errors import InputError
+from .calibrate import calibrate
+from .example import example
+from .plot import plot
+from .score import score
+
+
+@click.group(
+    commands=[score, calibrate, plot, example],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="endowake")
+def endowake() -> None:
+    """Score, calibrate and optimise wind-farm layouts with the EndoWake model.
+
+    PROBLEM is a YAML, JSON or windIO file, ladder:N for the paper's N × N instance, or
+    example:headland.
+    """
+
+
+for _plugin in entry_points(group="endowake_jax.commands"):
+    endowake.add_command(_plugin.load(), _plugin.name)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2 with one message, and SIGTERM acts as Ctrl-C does."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        endowake.main(arguments, prog_name="endowake", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("interrupted", err=True)
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

@@ -1,0 +1,133 @@
+"""`endowake calibrate`."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..atomic import check_output
+from ..errors import InputError, located
+from . import common
+
+if TYPE_CHECKING:
+    from ..calibration.result import Calibration
+
+_APPLIES = {
+    "one wake (no PROBLEM)": {"cell_width_d", "cell_length_d", "ct", "k", "field"},
+    "whole farms": {"cell_width_d", "k", "fit", "turbines", "separation_d"},
+    "--measured": {"cell_width_d", "measured", "layouts", "speed_ms", "spread_deg", "train_deg"},
+}
+
+
+@click.command()
+@click.argument("source", metavar="[PROBLEM]", required=False)
+@click.option("--out", type=common.PATH, help="Write the kernel to a .yaml or .json file.")
+@click.option(
+    "--plot", type=common.PATH, help="Draw reference, fit, difference and loss to an image."
+)
+@common.json_option
+@click.option("--cell-width-d", "--cell-d", type=float, help="Cell width, in rotor diameters.")
+@click.option("--cell-length-d", type=float, help="One wake: distance between planes [the width].")
+@click.option("--ct", type=float, help="One wake: thrust coefficient [8/9].")
+@click.option("--k", type=float, help="Growth rate of the reference wake.")
+@click.option("--field", type=common.PATH, help="One wake: your own, as CSV of x_d,y_d,deficit.")
+@click.option("--measured", type=common.PATH, help="CSV of turbine powers or farm efficiencies.")
+@click.option(
+    "--layouts", "--layout", type=common.PATH, help="Measured: the layout [the problem's own]."
+)
+@click.option("--speed-ms", type=float, help="Measured: the wind speed, if the file has none.")
+@click.option("--spread-deg", type=float, help="Measured: standard deviation of the direction [0].")
+@click.option("--train-deg", type=(float, float), metavar="FROM TO",
+              help="Measured: fit on this sector and test on the rest.")  # fmt: skip
+@common.problem_options
+def calibrate(
+    source: str | None, out: Path | None, plot: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Fit the kernel: to one wake, to whole farms on PROBLEM's site, or to measurements."""
+    from ..io import kernels
+    from ..plots import IMAGE_SUFFIXES
+
+    given = {name: value for name, value in options.items() if value is not None}
+    if source is None and "measured" in given:
+        raise InputError("--measured needs a PROBLEM, for the turbine and the site; name one")
+    mode = list(_APPLIES)[0 if source is None else 2 if "measured" in given else 1]
+    for name in given.keys() - _APPLIES[mode]:
+        raise InputError(f"--{name.replace('_', '-')} does not apply to a fit to {mode}; remove it")
+    if out is not None:
+        check_output(out, kernels.SUFFIXES, inputs=(Path(source or ""),))
+    if plot is not None:
+        check_output(plot, IMAGE_SUFFIXES)
+
+    result = _one_wake(**given) if source is None else _on_site(source, **given)
+    if out is not None:
+        kernels.save_kernel(result.kernel, out, result.residual)
+    if plot is not None:
+        from ..plots.calibration import calibration_figure
+        from ..plots.style import save_figure
+
+        save_figure(calibration_figure(result), plot)
+    for line in result.notes:
+        common.note(line)
+    summary = (
+        asdict(result.kernel)
+        | {"residual": result.residual}
+        | result.errors
+        | {"steps": len(result.losses)}
+    )
+    if as_json:
+        click.echo(json.dumps(summary))
+    else:
+        for name, value in summary.items():
+            click.echo(f"{name:<20}{round(value, 6) if isinstance(value, float) else value}")
+
+
+def _one_wake(field: Path | None = None, **options: Any) -> Calibration:
+    from ..cache import keep_compiled_code
+    from ..calibration.single_wake import fit_wake, wake_domain
+    from ..io.targets import read_field
+
+    keep_compiled_code()
+    if field is None:
+        return fit_wake(**options)
+    width = options.get("cell_width_d", 1.0)
+    with located(field):
+        return fit_wake(
+            read_field(field, *wake_domain(width, options.get("cell_length_d", width))), **options
+        )
+
+
+def _on_site(
+    source: str,
+    cell_width_d: float | None = None,
+    k: float | None = None,
+    measured: Path | None = None,
+    layouts: Path | None = None,
+    speed_ms: float | None = None,
+    spread_deg: float = 0.0,
+    train_deg: tuple[float, float] | None = None,
+    **amendments: Any,
+) -> Calibration:
+    from ..calibration.stored import stored_fit
+    from ..io.targets import read_measurements
+    from ..model.kernel import Fit
+
+    problem = common.read_amended(source, **amendments)
+    fit = problem.wake if isinstance(problem.wake, Fit) else Fit()
+    changes: dict[str, Any] = {"cell_width_d": cell_width_d, "k": k}
+    fit = replace(fit, **{name: value for name, value in changes.items() if value is not None})
+    if measured is None:
+        return stored_fit(problem, fit, common.note)
+
+    from ..calibration.measured import fit_measurements
+
+    data = read_measurements(measured, speed_ms, spread_deg)
+    if layouts is None and not problem.layouts:
+        raise InputError("--measured needs the layout that was measured; name it with --layouts")
+    batch = common.layouts_of(problem, layouts)
+    problem = problem if cell_width_d is None else replace(problem, wake=fit)
+    with located(measured):
+        return fit_measurements(problem, next(batch.read(batch.count)), data, train_deg=train_deg)

@@ -1,0 +1,130 @@
+"""Options and console habits that the commands, the plugin's included, share."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..io.layouts import LayoutSource
+    from ..model.problem import Problem
+
+PATH = click.Path(path_type=Path, readable=False)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**30), default=0, help="Seed of all random choices."
+)
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+
+
+def problem_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that amend a problem; pass them on to `open_problem`."""
+    for option in (
+        click.option(
+            "--fit",
+            type=click.Choice(["bastankhah", "iea37"]),
+            help="Fit the kernel to this model.",
+        ),
+        click.option(
+            "--separation-d",
+            type=float,
+            help="Least distance between turbines, in rotor diameters.",
+        ),
+        click.option("--turbines", type=click.IntRange(0), help="The exact number of turbines."),
+    ):
+        command = option(command)
+    return command
+
+
+def read_amended(
+    source: str, turbines: int | None = None, separation_d: float | None = None, fit: Any = None
+) -> Problem:
+    """Read a problem and apply the command line's amendments, without fitting anything."""
+    from ..cache import keep_compiled_code
+    from ..io.problems import read_problem
+    from ..model.kernel import Fit
+
+    keep_compiled_code()
+    problem = read_problem(source)
+    rules = problem.layout
+    if turbines is not None:
+        rules = replace(rules, min_turbines=turbines, max_turbines=turbines)
+    if separation_d is not None:
+        rules = replace(rules, separation_d=separation_d)
+    wake = problem.wake
+    if fit is not None:
+        wake = replace(wake, model=fit) if isinstance(wake, Fit) else Fit(fit)
+    return replace(problem, layout=rules, wake=wake)
+
+
+def open_problem(source: str, **amendments: Any) -> Problem:
+    """Read, amend and calibrate a problem, and print the assumptions made."""
+    return ready(read_amended(source, **amendments))
+
+
+def ready(problem: Problem) -> Problem:
+    from ..api import calibrated
+
+    problem = calibrated(problem, note)
+    for line in problem.assumptions():
+        note(line)
+    return problem
+
+
+def layouts_of(problem: Problem, path: Path | None) -> LayoutSource:
+    """The layouts of a file, or else those that came with the problem."""
+    from ..io.layouts import LayoutSource, open_layouts
+    from ..model.layouts import as_layouts
+
+    if path is not None:
+        return open_layouts(path, problem)
+    if not problem.layouts:
+        raise InputError(f"{problem.name} holds no layout; name a CSV, .npy, .npz or result file")
+    return LayoutSource.of(as_layouts(problem, list(problem.layouts), masks=False))
+
+
+def note(text: str) -> None:
+    click.echo(f"note: {plain(text)}", err=True)
+
+
+def plain(text: str) -> str:
+    """Text from a user's file, without control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    table = Table(
+        *(Column(h, justify="right") for h in headings), box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    for row in rows:
+        table.add_row(*map(plain, row))
+    Console(
+        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160
+    ).print(table)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error, if that is a terminal. Yields the function that advances it."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.advance(task, done)

@@ -1,0 +1,59 @@
+"""`endowake plot`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..atomic import check_output, write_text
+from ..errors import InputError
+from ..plots import FIGURES, IMAGE_SUFFIXES
+from . import common
+
+
+@click.command()
+@click.argument("source", metavar="PROBLEM")
+@click.argument("layouts", type=common.PATH, required=False)
+@click.option("--out", type=common.PATH, required=True, help="A .png, .svg, .pdf or .html file.")
+@click.option(
+    "--figure", "figures", type=click.Choice(FIGURES), multiple=True, help="Draw only these."
+)
+@click.option("--index", type=click.IntRange(0), default=0, help="Which layout, counted from 0.")
+@click.option("--direction-deg", type=float, help="The flow map's wind [the most productive].")
+@click.option("--speed-ms", type=float, help="The flow map's speed [that direction's mean].")
+@common.problem_options
+def plot(
+    source: str,
+    layouts: Path | None,
+    out: Path,
+    figures: tuple[str, ...],
+    index: int,
+    direction_deg: float | None,
+    speed_ms: float | None,
+    **amendments: Any,
+) -> None:
+    """Draw a layout on its site, with flow map, rose and losses, north up."""
+    check_output(out, (*IMAGE_SUFFIXES, ".html"))
+    from ..io.layouts import read_history
+    from ..plots.farm import Scene, sheet
+    from ..plots.report import report_html
+    from ..plots.style import save_figure
+
+    problem, layout = common.read_amended(source, **amendments), None
+    if layouts is not None or problem.layouts:
+        batch, before = common.layouts_of(problem, layouts), 0
+        if index >= batch.count:
+            raise InputError(f"--index is {index}; the layouts are numbered 0 to {batch.count - 1}")
+        for block in batch.blocks():
+            if index < before + len(block):
+                layout = block[index - before : index - before + 1]
+                break
+            before += len(block)
+        problem = common.ready(problem)
+    scene = Scene(
+        problem, layout, read_history(layouts) if layouts else (), direction_deg, speed_ms
+    )
+    if out.suffix.lower() == ".html":
+        write_text(out, report_html(scene, {}, figures))
+    else:
+        save_figure(sheet(scene, figures), out)

@@ -1,0 +1,89 @@
+"""Run tasks here, or on a Dask cluster. Dask is imported only when a cluster is named."""
+
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from .errors import InputError
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+_received: dict[str, Any] = {}
+
+
+@contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """The client itself (or None), or a new one that lasts the block if given an address."""
+    if not isinstance(client, str):
+        yield client
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask; install endowake-jax[dask]") from None
+    try:
+        opened = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {client} ({error}); start one, or check the address"
+        ) from None
+    with opened:
+        yield opened
+
+
+def scattered(
+    client: Any, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
+) -> Iterator[Result]:
+    """`work(shared, task)` for each task, in order, with only a few tasks in memory at a time.
+
+    Inputs travel inside the tasks and are never left on a worker alone, so the scheduler can run
+    again whatever a lost worker held.
+    """
+    if client is None:
+        yield from (work(shared, task) for task in tasks)
+        return
+    from distributed import KilledWorker
+
+    token = uuid.uuid4().hex
+    pending: deque[Any] = deque()
+    try:
+        for index, task in enumerate(tasks):
+            pending.append(
+                client.submit(
+                    _run,
+                    work,
+                    token,
+                    _Opaque(shared),
+                    _Opaque(task),
+                    key=f"endowake-{token}-{index}",
+                )
+            )
+            while len(pending) > 3 * max(sum(client.nthreads().values()), 1):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    except (KilledWorker, CancelledError, OSError) as error:
+        raise InputError(f"the Dask cluster failed ({error}); check its workers' logs") from None
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class _Opaque:
+    """Keeps Dask from taking a tuple or a dataclass apart and building it again."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _run(work: Callable[[Any, Any], Result], token: str, shared: _Opaque, task: _Opaque) -> Result:
+    """Reuse the first copy of `shared` that reached this worker, and so its prepared tables."""
+    if token not in _received:
+        _received.clear()
+    return work(_received.setdefault(token, shared.value), task.value)

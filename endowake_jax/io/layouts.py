@@ -1,0 +1,198 @@
+"""Layout files, read a block at a time so that their size does not set the memory needed."""
+
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Floats
+from ..errors import InputError, located
+from ..model.layouts import Layouts, Masks, as_layouts
+from ..model.problem import Problem
+from ..model.site import Grid
+from . import columns, windio
+from .documents import check_version, read_document
+from .node import Node
+from .shapes import XY, coordinates
+from .table import Table, read_table
+from .text import open_bytes
+
+RESULT_FILE = "result.json"
+
+_COLUMNS = XY | {"row": columns.ROW, "column": columns.COLUMN, "layout": columns.LAYOUT}
+_BLOCK_VALUES = 16_000_000
+
+
+@dataclass(frozen=True)
+class LayoutSource:
+    """`count` layouts; `read(size)` yields them in order, at most `size` at a time."""
+
+    count: int
+    read: Callable[[int], Iterator[Layouts]]
+    values_each: int
+    names: Sequence[str] | None = None
+
+    def blocks(self, size: int | None = None) -> Iterator[Layouts]:
+        most = max(_BLOCK_VALUES // max(self.values_each, 1), 1)
+        return self.read(min(size or most, most))
+
+    @classmethod
+    def of(cls, layouts: Layouts, names: Sequence[str] | None = None) -> "LayoutSource":
+        def read(size: int) -> Iterator[Layouts]:
+            return (layouts[start : start + size] for start in range(0, len(layouts), size))
+
+        each = layouts.x[:1].size * (1 if isinstance(layouts, Masks) else 16)
+        return cls(len(layouts), read, each, names)
+
+
+def open_layouts(path: Path, problem: Problem) -> LayoutSource:
+    suffix = path.suffix.lower()
+    with located(path):
+        if suffix in (".npy", ".npz"):
+            return _open_array(path, problem)
+        if path.is_dir() and (path / RESULT_FILE).is_file():
+            return open_layouts(path / RESULT_FILE, problem)
+        if suffix in (".json", ".yaml", ".yml"):
+            return LayoutSource.of(_in_document(read_document(path), problem))
+        table = read_table(path, _COLUMNS, "x_m,y_m or row,column")
+        by_cell = table.has("row", "column") and (
+            isinstance(problem.site, Grid) or not table.has("x")
+        )
+        xy = _cell_centres(table, problem) if by_cell else coordinates(table)
+        layouts = as_layouts(problem, [xy[rows] for rows in table.groups("layout")], masks=False)
+        return LayoutSource.of(layouts, table.labels.get("layout"))
+
+
+def read_history(path: Path) -> list[list[float | None]]:
+    """The (seconds, objective, bound) rows of a solver's result; none for any other layout file."""
+    path = path / RESULT_FILE if path.is_dir() else path
+    rows = read_document(path).get("history") if path.suffix.lower() == ".json" else None
+    try:
+        return np.array(rows or [], float).reshape(-1, 3).tolist()
+    except (TypeError, ValueError):
+        raise InputError(f"{path}: history must hold rows of three numbers; remove it") from None
+
+
+def layout_text(xy_m: Floats, cells: Sequence[Sequence[int]] | None = None) -> str:
+    """One layout as CSV, exact to the last digit."""
+    rows = [f"{x!r},{y!r}" for x, y in xy_m.tolist()]
+    if cells is not None:
+        rows = [f"{line},{row},{column}" for line, (row, column) in zip(rows, cells, strict=True)]
+    return "\n".join(["x_m,y_m" + ("" if cells is None else ",row,column"), *rows, ""])
+
+
+def _in_document(document: dict[str, Any], problem: Problem) -> Layouts:
+    """The layout of a solver's result, or those of a windIO farm."""
+    root = Node(document)
+    if farm := windio.farm_of(root):
+        found = windio.read_layouts(farm)
+    else:
+        check_version(document)
+        if document.get("objective_kw", 0) is None:
+            raise InputError(
+                f"this result holds no layout (its status is {document.get('status')})"
+            )
+        x, y = root["x_m"].numbers(), root["y_m"].numbers()
+        if x.shape != y.shape or x.ndim != 1:
+            raise InputError("x_m and y_m differ in length; give one of each for every turbine")
+        found = [np.column_stack([x, y])]
+    if not found:
+        raise InputError("there is no layout in this file; add one")
+    return as_layouts(problem, found, masks=False)
+
+
+def _cell_centres(table: Table, problem: Problem) -> Floats:
+    grid = problem.site
+    if not isinstance(grid, Grid):
+        raise InputError("rows and columns need a grid, and this site has none; give x_m,y_m")
+    cells = np.column_stack([table["row"], table["column"]])
+    for at in np.flatnonzero(((cells % 1 != 0) | (cells < 0) | (cells >= grid.shape)).any(axis=1))[
+        :1
+    ]:
+        raise InputError(
+            f"line {table.lines[at]}: row {cells[at, 0]:g}, column {cells[at, 1]:g} is not a cell of "
+            f"the {grid.rows} × {grid.columns} grid; give whole numbers, counted from 0"
+        )
+    return grid.centres_m(cells, problem.turbine.diameter_m)
+
+
+def _open_array(path: Path, problem: Problem) -> LayoutSource:
+    with _array_stream(path) as (_, shape, fortran, dtype):
+        batch = (1, *shape) if len(shape) == 2 else shape
+        if len(batch) != 3 or not batch[0]:
+            raise InputError(
+                f"the array has shape {shape}; give (layouts, rows, columns) or (layouts, turbines, 2)"
+            )
+    each = math.prod(batch[1:])
+    limits.within(each, limits.GRID_SIDE**2, "values in one layout", "check the array's shape")
+    if fortran:  # a layout's values lie all over the file, so it is read whole
+        limits.within(batch[0] * each * dtype.itemsize, limits.TABLE_BYTES, "bytes in Fortran order",
+                      "save np.ascontiguousarray(layouts)")  # fmt: skip
+
+    def read(size: int) -> Iterator[Layouts]:
+        with located(path), _array_stream(path) as (file, *_):
+            whole = (
+                _take(file, batch[0] * each, dtype).reshape(batch, order="F") if fortran else None
+            )
+            for start in range(0, batch[0], size):
+                count = min(size, batch[0] - start)
+                block = (
+                    _take(file, count * each, dtype)
+                    if whole is None
+                    else whole[start : start + count]
+                )
+                yield as_layouts(problem, block.reshape(count, *batch[1:]), start)
+
+    return LayoutSource(
+        batch[0], read, each * max(dtype.itemsize // 2, 1) * (4 if batch[2] == 2 else 1)
+    )
+
+
+def _take(file: IO[bytes], count: int, dtype: np.dtype[Any]) -> Any:
+    data = file.read(count * dtype.itemsize)
+    if len(data) < count * dtype.itemsize:
+        raise InputError("the file ends before its array does; save it again")
+    return np.frombuffer(data, dtype)
+
+
+@contextmanager
+def _array_stream(path: Path) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype[Any]]]:
+    """The array's bytes and header. They are read as raw numbers, so nothing is ever unpickled."""
+    with open_bytes(path) as outer:
+        try:
+            file: IO[bytes] = outer
+            if outer.read(2) == b"PK":
+                archive = zipfile.ZipFile(outer)
+                names = archive.namelist()
+                if len(names) != 1 and "layouts.npy" not in names:
+                    found = ", ".join(name.removesuffix(".npy") for name in names) or "no array"
+                    raise InputError(
+                        f"the archive holds {found}; name the array to score `layouts`"
+                    )
+                file = archive.open("layouts.npy" if len(names) > 1 else names[0])
+            file.seek(0)
+            form = np.lib.format
+            header = (
+                form.read_array_header_1_0
+                if form.read_magic(file) == (1, 0)
+                else form.read_array_header_2_0
+            )
+            shape, fortran, dtype = header(file)
+            if dtype.kind not in "biuf":
+                raise InputError(
+                    f"the array holds {dtype} values, and no pickle is loaded; save numbers"
+                )
+            yield file, shape, fortran, dtype
+        except InputError:
+            raise
+        except (ValueError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(
+                f"this is not a sound NumPy file ({error}); save it with np.save"
+            ) from None

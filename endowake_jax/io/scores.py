@@ -1,0 +1,82 @@
+"""Write scores as JSON, CSV or NumPy arrays, without building the whole text in memory."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atomic import replacing
+from ..flow.scores import Scores
+from ..model.feasibility import Violation
+
+SUFFIXES = ".csv", ".json", ".npy", ".npz"
+_NUMBERS = "power_kw", "aep_mwh", "gross_aep_mwh", "wake_loss", "objective_kw", "turbines"
+_BLOCK = 20_000
+_BROKEN = [Violation(bits).names() for bits in range(1 << len(Violation))]
+
+
+def write_scores(
+    path: Path, scores: Scores, names: Sequence[str] | None, about: dict[str, Any]
+) -> None:
+    suffix = path.suffix.lower()
+    with replacing(path) as file:
+        if suffix == ".npy":
+            np.save(file, scores.power_kw)
+        elif suffix == ".npz":
+            np.savez(file, **{key: getattr(scores, key) for key in (*_NUMBERS, "feasible")})
+        else:
+            pieces = (
+                json_pieces(scores, names, about)
+                if suffix == ".json"
+                else _csv_pieces(scores, names)
+            )
+            file.writelines(piece.encode("utf-8", "replace") for piece in pieces)
+
+
+def json_pieces(
+    scores: Scores, names: Sequence[str] | None, about: dict[str, Any]
+) -> Iterator[str]:
+    """One JSON object: `about`, and the list `layouts`."""
+    numbers = ", ".join(f'"{key}": %r' for key in _NUMBERS)
+    tails = [json.dumps({"feasible": not names_, "violations": names_})[1:] for names_ in _BROKEN]
+    yield json.dumps(about)[:-1] + ', "layouts": [\n'
+    separator = ""
+    for rows in _rows(scores):
+        yield separator + ",\n".join(
+            f'{{"layout": {json.dumps(names[i]) if names else i}, {numbers % values}, {tails[bits]}'
+            for i, values, bits in rows
+        )
+        separator = ",\n"
+    yield "\n]}\n"
+
+
+def csv_text(text: str) -> str:
+    """A cell that a spreadsheet shows as text, and never runs as a formula."""
+    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',;"\r\n\t') else text
+
+
+def _csv_pieces(scores: Scores, names: Sequence[str] | None) -> Iterator[str]:
+    numbers = ",".join(["%r"] * len(_NUMBERS))
+    tails = [f"{str(not broken).lower()},{' '.join(broken)}" for broken in _BROKEN]
+    yield f"layout,{','.join(_NUMBERS)},feasible,violations\n"
+    for rows in _rows(scores):
+        yield "".join(
+            f"{csv_text(names[i]) if names else i},{numbers % values},{tails[bits]}\n"
+            for i, values, bits in rows
+        )
+
+
+def _rows(scores: Scores) -> Iterator[Iterator[tuple[int, tuple[Any, ...], int]]]:
+    columns = [getattr(scores, key) for key in _NUMBERS]
+    if not (scores.turbines % 1).any():
+        columns[-1] = scores.turbines.astype(np.int64)
+    for start in range(0, len(scores), _BLOCK):
+        part = slice(start, start + _BLOCK)
+        values = zip(*(column[part].tolist() for column in columns), strict=True)
+        yield zip(
+            range(start, start + _BLOCK), values, scores.violations[part].tolist(), strict=False
+        )

@@ -1,0 +1,73 @@
+"""Calibration targets: measured or simulated powers, and the field of one wake."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, located
+from ..model.measurements import FARM, Measurements
+from . import columns
+from .table import read_table
+
+_MEASURED = {
+    "direction": columns.DIRECTION,
+    "speed": columns.SPEED,
+    "power": columns.POWER,
+    "efficiency": columns.EFFICIENCY,
+    "turbine": columns.TURBINE,
+    "layout": columns.Column("layout"),
+    "weight": columns.WEIGHT,
+    "error": columns.STANDARD_ERROR,
+}
+_FIELD = {"x": columns.ALONG, "y": columns.ACROSS, "deficit": columns.DEFICIT}
+
+
+def read_measurements(
+    path: Path, speed_ms: float | None = None, spread_deg: float = 0.0
+) -> Measurements:
+    """`speed_ms` stands in for a missing speed column. Standard errors become weights."""
+    with located(path):
+        expected = "direction_deg,speed_ms,turbine,power_kw or direction_deg,speed_ms,efficiency"
+        table = read_table(path, _MEASURED, expected)
+        values = table.values
+        if table.has("speed") == (speed_ms is not None):
+            raise InputError(
+                "the wind speed is needed once: as a speed_ms column, or as --speed-ms"
+            )
+        if table.has("power") == table.has("efficiency") or not table.has("direction"):
+            raise InputError(f"the columns are {', '.join(table.headings)}; give {expected}")
+        weight = values.get("weight", np.ones(len(table.lines)))
+        if table.has("error") and not table.has("weight"):
+            for at in np.flatnonzero(values["error"] <= 0)[:1]:
+                raise InputError(f"line {table.lines[at]}: the standard error must be above 0")
+            weight = values["error"] ** -2.0
+        in_kw = table.has("power") and table.units["power"] not in ("-", "percent")
+        return (Measurements.of_power if in_kw else Measurements.of_efficiency)(
+            values["direction"],
+            values["speed"] if speed_ms is None else speed_ms,
+            values["power" if table.has("power") else "efficiency"],
+            values.get("turbine", FARM),
+            values.get("layout", 0),
+            weight,
+            spread_deg,
+        )
+
+
+def read_field(path: Path, along_d: Floats, across_d: Floats) -> Floats:
+    """Deficits sampled anywhere behind a rotor, interpolated to the given cells; NaN beyond them."""
+    from scipy.interpolate import griddata
+    from scipy.spatial import QhullError
+
+    with located(path):
+        table = read_table(path, _FIELD, "x_d,y_d,deficit")
+        if not table.has("deficit"):
+            raise InputError("there is no deficit column; give x_d,y_d,deficit")
+        known = ~np.isnan(table.values["deficit"])
+        points = np.column_stack([table["x"], table["y"]])[known]
+        try:
+            return griddata(points, table.values["deficit"][known], (along_d, across_d))
+        except (QhullError, ValueError):
+            raise InputError(
+                "the samples do not cover an area; give several x and several y"
+            ) from None

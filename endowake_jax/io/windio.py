@@ -1,0 +1,190 @@
+"""windIO plant files: version 2, and the layout form of version 1."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+import yaml
+
+from ..arrays import Floats
+from ..errors import InputError, located
+from ..model import checks
+from ..model.site import circle, polygon
+from ..model.turbine import Turbine, thrust_table
+from .node import Node
+
+_SITE_KEYS = (
+    "name",
+    "boundaries",
+    "exclusions",
+    "energy_resource",
+    "bathymetry",
+    "roads",
+    "elevation",
+)
+_FARM_KEYS = "layouts", "turbines", "turbine_types"
+
+
+def is_windio(document: dict[str, Any]) -> bool:
+    root = Node(document)
+    return any(key in root for key in ("wind_farm", "boundaries", "turbines", "turbine_types")) or (
+        "site" in root and "boundaries" in root["site"]
+    )
+
+
+def site_of(root: Node) -> Node | None:
+    """The site of a system file, or the file itself if it is a site."""
+    return root["site"] if "site" in root else root if "boundaries" in root else None
+
+
+def farm_of(root: Node) -> Node | None:
+    """The farm of a system file, or the file itself if it is a farm."""
+    if "wind_farm" not in root:
+        return root if any(key in root for key in _FARM_KEYS) else None
+    farms = root["wind_farm"].each()
+    if len(farms) != 1:
+        raise InputError(f"wind_farm lists {len(farms)} farms; the model has one, so keep one")
+    return farms[0]
+
+
+def read_ground(site: Node) -> tuple[shapely.Geometry, list[shapely.Geometry]]:
+    """The boundary and the exclusions."""
+    site.only(*_SITE_KEYS)
+    exclusions = site["exclusions"].each() if "exclusions" in site else []
+    return shapely.union_all(_shapes(site["boundaries"])), [
+        s for e in exclusions for s in _shapes(e)
+    ]
+
+
+def read_layouts(farm: Node) -> list[Floats]:
+    layouts = []
+    for layout in _layouts(farm):
+        coordinates = layout["coordinates"]
+        layouts.append(_xy(coordinates))
+        checks.not_degrees(coordinates.path, layouts[-1])
+        if "z" in coordinates and np.ptp(coordinates["z"].numbers()) > 0:
+            raise InputError(
+                f"{coordinates.path}.z varies, and the model is flat; remove z to treat it as flat"
+            )
+    return layouts
+
+
+def farm_turbine(farm: Node) -> Node:
+    """The one turbine type that a farm uses."""
+    if "turbine_types" not in farm:
+        types = farm["turbines"].each()
+    else:
+        named = {str(key): farm["turbine_types"][key] for key in farm["turbine_types"].keys()}  # noqa: SIM118
+        lists = [layout["turbine_types"] for layout in _layouts(farm) if "turbine_types" in layout]
+        used = {str(entry.value) for each in lists for entry in each.each()} or set(named)
+        types = [Node(named, farm["turbine_types"].path)[key].value for key in sorted(used)]
+    if len(types) != 1:
+        raise InputError(
+            f"turbine_types: the farm has {len(types)} turbine types, and the model cannot "
+            "represent mixed turbine types; give every position the same one"
+        )
+    return types[0]
+
+
+def read_turbine(node: Node, air_density: float) -> Turbine:
+    """A turbine given by a power curve, a Cp curve or rated values. windIO's power is in W."""
+    given, diameter_m = node["performance"], node["rotor_diameter"].number()
+    cut_in, cut_out = given.optional("cutin_wind_speed"), given.optional("cutout_wind_speed")
+    rated_w, notes = (
+        given.optional("rated_power"),
+        ["Air density: the power curve is used as given."],
+    )
+    with located(given.path):
+        if "power_curve" in given:
+            speed, watts = _curve(given, "power")
+            turbine = Turbine.tabulated(diameter_m, speed, watts / 1000, None, cut_in, cut_out)
+        elif "Cp_curve" in given:
+            speed, cp = _curve(given, "Cp")
+            cp = cp * (given.optional("generator_efficiency") or 1)
+            rated_kw = None if rated_w is None else rated_w / 1000
+            turbine = Turbine.from_cp(diameter_m, speed, cp, rated_kw, air_density, cut_in, cut_out)
+            notes = [
+                f"Air density: {air_density:g} kg/m³, with Cp capped at {turbine.rated_kw:,.0f} kW."
+            ]
+        else:
+            names = "rated_power", "cutin_wind_speed", "rated_wind_speed", "cutout_wind_speed"
+            rated, *speeds = (given[name].number() for name in names)
+            turbine = Turbine.ramp(diameter_m, rated / 1000, *speeds)
+        return replace(
+            turbine,
+            thrust=thrust_table(*_curve(given, "Ct")) if "Ct_curve" in given else None,
+            hub_height_m=node.optional("hub_height"),
+            name=str(node.value.get("name", "turbine")),
+            notes=(*turbine.notes, *notes),
+        )
+
+
+def farm_text(name: str, xy_m: Floats, turbine: Turbine) -> str:
+    """A windIO 2 `wind_farm` file. A cubic power curve is tabulated every 0.1 m/s."""
+    speeds = turbine.power.knots
+    if turbine.power.coefficients[:, 2:].any():
+        speeds = np.union1d(speeds, np.arange(0, turbine.cut_out_ms * 10) / 10)
+    running = speeds[
+        turbine.power.coefficients[np.searchsorted(turbine.power.knots, speeds, "right") - 1].any(
+            axis=1
+        )
+    ]
+    speeds = np.append(
+        speeds[(speeds >= running[0]) & (speeds < turbine.cut_out_ms)], turbine.cut_out_ms
+    )
+    thrust = turbine.thrust or (speeds[[0, -1]], turbine.ct(speeds[[0, -1]]))
+    document = {
+        "name": name,
+        "layouts": [{"coordinates": {"x": xy_m[:, 0].tolist(), "y": xy_m[:, 1].tolist()}}],
+        "turbines": {
+            "name": turbine.name,
+            "performance": {
+                "power_curve": {
+                    "power_values": np.round(turbine.power_kw(speeds) * 1000, 3).tolist(),
+                    "power_wind_speeds": speeds.tolist(),
+                },
+                "Ct_curve": {"Ct_values": thrust[1].tolist(), "Ct_wind_speeds": thrust[0].tolist()},
+            },
+            "hub_height": turbine.hub_height_m or turbine.diameter_m,
+            "rotor_diameter": turbine.diameter_m,
+        },
+    }
+    note = (
+        "" if turbine.hub_height_m else "# No hub height was given; one rotor diameter stands in.\n"
+    )
+    return note + yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
+
+
+def _layouts(farm: Node) -> list[Node]:
+    if "layouts" not in farm:
+        return []
+    layouts = farm["layouts"]
+    if isinstance(layouts.value, dict) and "coordinates" not in layouts:
+        return [layouts[name] for name in layouts.keys()]  # noqa: SIM118
+    return layouts.each()
+
+
+def _curve(performance: Node, name: str) -> tuple[Floats, Floats]:
+    curve = performance[f"{name}_curve"]
+    return curve[f"{name}_wind_speeds"].numbers(), curve[f"{name}_values"].numbers()
+
+
+def _xy(node: Node) -> Floats:
+    x, y = node["x"].numbers(), node["y"].numbers()
+    with located(node.path):
+        checks.same_length(x=x, y=y)
+    return np.column_stack([x, y])
+
+
+def _shapes(node: Node) -> list[shapely.Geometry]:
+    node.only("polygons", "circle")
+    shapes = (
+        [polygon(p.path, _xy(p)) for p in node["polygons"].each()] if "polygons" in node else []
+    )
+    for disc in node["circle"].each() if "circle" in node else []:
+        centre = disc["center"]
+        shapes.append(circle(centre["x"].number(), centre["y"].number(), disc["radius"].number()))
+    if not shapes:
+        raise InputError(f"{node.path} is empty; give polygons or a circle")
+    return shapes

@@ -1,0 +1,8 @@
+import click
+
+
+@click.command()
+def solve(): ...
+
+
+bound = campaign = solve
