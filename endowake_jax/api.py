@@ -89,15 +89,15 @@ def assess(
     model = evaluator(problem, curve, dtype)
     cells = int(model.lattice.shapes.prod(axis=1).sum()) * len(model.rho)
     size = max(_CELLS_A_STEP // cells, 1)
-    parts = []
+    parts = {}
     with connected(client) as cluster:
         if cluster is not None:
             size = min(size, max(source.count // 16, 1))
-        for part in scattered(cluster, _assess, (problem, curve, dtype), source.blocks(size)):
-            parts.append(part)
+        for index, part in scattered(cluster, _assess, (problem, curve, dtype), source.blocks(size)):
+            parts[index] = part
             if progress is not None:
                 progress(len(part))
-    return scores.Scores.joined(parts)
+    return scores.Scores.joined([parts[index] for index in sorted(parts)])
 
 
 def _assess(settings: tuple[Problem, Curve, DTypeLike], layouts: Layouts) -> scores.Scores:

@@ -1,10 +1,10 @@
 """Run tasks here, or on a Dask cluster. Dask is imported only when a cluster is named."""
 
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
 from .errors import InputError
@@ -39,35 +39,31 @@ def connected(client: Any) -> Iterator[Any]:
 
 def scattered(
     client: Any, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
-) -> Iterator[Result]:
-    """`work(shared, task)` for each task, in order, with only a few tasks in memory at a time.
+) -> Iterator[tuple[int, Result]]:
+    """Each task's number and `work(shared, task)`, as they finish, with few in memory at a time.
 
     Inputs travel inside the tasks and are never left on a worker alone, so the scheduler can run
     again whatever a lost worker held.
     """
     if client is None:
-        yield from (work(shared, task) for task in tasks)
+        yield from enumerate(work(shared, task) for task in tasks)
         return
-    from distributed import KilledWorker
+    from distributed import KilledWorker, wait
 
-    token = uuid.uuid4().hex
-    pending: deque[Any] = deque()
+    token, numbered = uuid.uuid4().hex, enumerate(tasks)
+    pending: dict[Any, int] = {}
     try:
-        for index, task in enumerate(tasks):
-            pending.append(
-                client.submit(
-                    _run,
-                    work,
-                    token,
-                    _Opaque(shared),
-                    _Opaque(task),
-                    key=f"endowake-{token}-{index}",
-                )
-            )
-            while len(pending) > 3 * max(sum(client.nthreads().values()), 1):
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        while True:
+            room = 2 * max(sum(client.nthreads().values()), 1) - len(pending)
+            for index, task in islice(numbered, max(room, 0)):
+                arguments = work, token, _Opaque(shared), _Opaque(task)
+                pending[client.submit(_run, *arguments, key=f"endowake-{token}-{index}")] = index
+            if not pending:
+                return
+            with client.as_current():
+                finished = wait(list(pending), return_when="FIRST_COMPLETED").done
+            for future in finished:
+                yield pending.pop(future), future.result()
     except (KilledWorker, CancelledError, OSError) as error:
         raise InputError(f"the Dask cluster failed ({error}); check its workers' logs") from None
     finally:

@@ -1,8 +1,194 @@
+"""`endowake solve`, `bound` and `campaign`. Nothing heavy is imported until one runs."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, get_args
+
 import click
+
+from endowake_jax.cli import common
+
+from .options import DEFAULT_SECONDS, Backend, Bands, Cuts, Method, Options, Relaxation, Repair
+
+_LINE_SECONDS = 2.0
+
+_backend_option = click.option("--backend", type=click.Choice(get_args(Backend)), default="auto",
+                               help="auto is Gurobi, or SCIP where Gurobi's licence will not do.")  # fmt: skip
+_time_option = click.option("--time-limit", type=click.FloatRange(0), metavar="S",
+                            help=f"Seconds, set-up included [{DEFAULT_SECONDS:g}].")  # fmt: skip
+
+
+def _switch_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The fields of `Options`; pass the command's arguments to `_switches`."""
+    for option in reversed([
+        click.option("--paper", is_flag=True, help="The paper's configuration: no warm start, local search or strip rows."),
+        click.option("--bands", type=click.Choice(get_args(Bands)), help="How band inequalities enter the model."),
+        click.option("--cuts", type=click.Choice(get_args(Cuts)), help="The support of the oracle's cuts."),
+        click.option("--repair", "repairs", type=click.Choice(get_args(Repair)), multiple=True, help="Add a local repair to the monolithic model."),
+        click.option("--posting/--no-posting", default=None, help="Post layouts at their exact value."),
+        click.option("--warm-start/--no-warm-start", default=None, help="Start from the search's layout."),
+        click.option("--improve/--no-improve", default=None, help="Improve the layouts that the oracle scores."),
+        click.option("--strip-rows/--no-strip-rows", default=None, help="Add the strip bounds to the master."),
+        click.option("--symmetry/--no-symmetry", default=None, help="Let the strip method use detected symmetry."),
+        click.option("--memory-gb", type=float, help="Memory for the strip graphs [6, or less if less is free]."),
+    ]):  # fmt: skip
+        command = option(command)
+    return command
+
+
+def _switches(arguments: dict[str, Any]) -> Options:
+    given = {f.name: value for f in fields(Options) if (value := arguments.pop(f.name)) is not None}
+    return Options.paper(**given) if arguments.pop("paper") else Options(**given)
 
 
 @click.command()
-def solve(): ...
+@click.argument("source", metavar="PROBLEM")
+@click.option("--method", type=click.Choice(get_args(Method)), default="auto")
+@_backend_option
+@_time_option
+@common.seed_option
+@click.option("--out", type=common.PATH, metavar="DIR", help="Write result, layout, windIO file and report here.")
+@click.option("--start", type=common.PATH, help="Start from this saved result or layout.")
+@common.json_option
+@common.problem_options
+@_switch_options
+def solve(
+    source: str, method: Method, backend: Backend, time_limit: float | None, seed: int,
+    out: Path | None, start: Path | None, as_json: bool, **arguments: Any,
+) -> None:  # fmt: skip
+    """Find the best layout, and bound how far from optimal it is."""
+    started, options = time.monotonic(), _switches(arguments)
+    from . import driver
+    from .instance import require_rules
+    from .outputs import Outputs
+
+    problem = common.read_amended(source, **arguments)
+    require_rules(problem)
+    if out is not None:
+        Outputs(out)
+    problem = common.ready(problem)
+    with _quiet_stdout(), _live_progress() as show:
+        result = driver.solve(
+            problem, method, backend=backend, time_limit=time_limit, seed=seed, options=options,
+            start=start, out=out, progress=show, say=common.note, started=started,
+        )  # fmt: skip
+    if as_json:
+        click.echo(result.to_json(), nl=False)
+        return
+    for label, text in result.summary().items():
+        click.echo(f"{label:<24}{text}")
+    click.echo(result.reason)
+    if result.cells and out is None:
+        click.echo(f"Cells (row, column): {' '.join(f'({r},{c})' for r, c in result.cells)}")
+    click.echo("Give --out DIR to keep the layout and a report." if out is None else f"Written to {out}.")
 
 
-bound = campaign = solve
+@click.command()
+@click.argument("source", metavar="PROBLEM")
+@click.option("--relaxation", type=click.Choice(get_args(Relaxation)), default="master", show_default=True)
+@_backend_option
+@_time_option
+@click.option("--write", type=common.PATH, help="Also write the integer model as .lp or .mps.")
+@common.json_option
+@common.problem_options
+@_switch_options
+def bound(
+    source: str, relaxation: Relaxation, backend: Backend, time_limit: float | None,
+    write: Path | None, as_json: bool, **arguments: Any,
+) -> None:  # fmt: skip
+    """Compute a root relaxation: an upper bound on every layout's objective."""
+    started, options = time.monotonic(), _switches(arguments)
+    from . import relaxations
+
+    problem = common.open_problem(source, **arguments)
+    with _quiet_stdout():
+        if write is not None:
+            relaxations.write_model(problem, write, relaxation, backend=backend, options=options)
+        limit = DEFAULT_SECONDS if time_limit is None else time_limit
+        value = relaxations.bound(problem, relaxation, backend=backend, time_limit=limit, options=options, say=common.note)
+    exists = value > -math.inf
+    if as_json:
+        report = {"bound_kw": value if exists else None, "relaxation": relaxation, "infeasible": not exists}
+        click.echo(json.dumps(report | {"seconds": time.monotonic() - started}))
+    else:
+        click.echo(f"{relaxation} bound: {value:,.3f} kW" if exists else "No layout keeps the rules.")
+
+
+@click.command()
+@click.argument("sources", metavar="PROBLEM...", nargs=-1, required=True)
+@click.option("--out", type=common.PATH, metavar="DIR", required=True, help="Keep every run here.")
+@click.option("--method", "methods", type=click.Choice(get_args(Method)), multiple=True, default=["auto"], help="Repeat for several.")
+@click.option("--seed", "seeds", type=click.IntRange(0, 2**30), multiple=True, default=[0], help="Repeat for several.")
+@_backend_option
+@_time_option
+@common.scheduler_option
+@common.json_option
+@common.problem_options
+@_switch_options
+def campaign(
+    sources: tuple[str, ...], out: Path, methods: tuple[Method, ...], seeds: tuple[int, ...],
+    backend: Backend, time_limit: float | None, scheduler: str | None, as_json: bool, **arguments: Any,
+) -> None:  # fmt: skip
+    """Solve problems × methods × seeds. Run it again to finish what is left."""
+    options = _switches(arguments)
+    from .campaigns import run_campaign
+
+    problems = [common.read_amended(source, **arguments) for source in sources]
+    with _quiet_stdout():
+        results = run_campaign(
+            problems, out, methods, seeds, backend=backend, time_limit=time_limit, options=options,
+            client=scheduler, say=common.note,
+        )  # fmt: skip
+    if as_json:
+        click.echo('{"runs": [\n' + ",".join(result.to_json() for result in results) + "]}")
+        return
+    labels = "Method", "Status", "Objective", "Bound", "Gap", "Time"
+    rows = ([r.problem, str(r.seed), *(r.summary().get(label, "-") for label in labels)] for r in results)
+    common.print_table(["problem", "seed", *map(str.lower, labels)], rows)
+
+
+@contextmanager
+def _quiet_stdout() -> Iterator[None]:
+    """Send whatever the solvers' C libraries print to standard error."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@contextmanager
+def _live_progress() -> Iterator[Callable[[float, float | None, float], None]]:
+    """One changing line on a terminal; elsewhere, a line at most every two seconds."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    console, last = Console(stderr=True), -math.inf
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as live:
+        task = live.add_task("setting up", total=None)
+
+        def show(seconds: float, objective: float | None, bound: float) -> None:
+            nonlocal last
+            best = "none yet" if objective is None else f"{objective:,.1f} kW"
+            gap = f", gap {(bound - objective) / abs(objective):.3%}" if objective else ""
+            text = f"best {best}, bound {bound:,.1f} kW{gap}"
+            live.update(task, description=text)
+            if not console.is_terminal and seconds - last >= _LINE_SECONDS:
+                last = seconds
+                click.echo(f"{seconds:7.1f} s  {text}", err=True)
+
+        yield show

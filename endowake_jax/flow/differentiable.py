@@ -59,7 +59,7 @@ def power_function(problem: Problem, sites: Any = None, curve: Curve = "exact") 
 
             def one_chunk(part: Lanes, plan: PointPlan = plan) -> Array:
                 deficit = dense_deficits(plan, part, weights, rho)
-                return lane_power(part, deficit, curves).sum(axis=(0, 2))
+                return (part.x * lane_power(part, deficit, curves).sum(axis=2)).sum(axis=0)
 
             total += jax.lax.map(jax.checkpoint(one_chunk), lanes).sum(axis=0)
         return total.reshape(given.shape)

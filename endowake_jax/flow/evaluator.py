@@ -72,30 +72,25 @@ class Evaluator:
         shape = len(points), len(self.cases.direction_deg), slots, len(self.rho)
         deficits, powers = np.zeros(shape, self.dtype), np.zeros(shape, self.dtype)
         for at, deficit, power in self._sweeps(points):
-            deficits[at], powers[at] = deficit[:, :slots], power[:, :slots]
+            deficits[at], powers[at] = deficit, power
         return deficits, powers
 
     def sweep_lanes(
         self, direction: Ints, plane: Ints, column: Ints, x: Floats
     ) -> tuple[Floats, Floats]:
-        """Deficit and expected kW, (lanes, slots, levels), for cells of the site's own lattice.
+        """Deficit and kW of a turbine, (lanes, slots, levels), in cells of the site's own lattice.
 
-        A slot with x = 0 is a probe: its deficit is read and it casts no wake. A slot with a
-        negative plane is skipped.
+        A slot with x = 0 is a probe: it is read like any other, and casts no wake.
         """
         deficits = np.zeros((*x.shape, len(self.rho)), self.dtype)
         powers = np.zeros_like(deficits)
         for group in self._groups:
-            lanes = np.flatnonzero(np.isin(direction, group)) if len(self._groups) > 1 else None
-            at = np.arange(len(x)) if lanes is None else lanes
             shape = self.lattice.shapes[group[0]]
+            at = np.flatnonzero((self.lattice.shapes[direction] == shape).all(axis=1))
             for part, deficit, power in self._run(
                 shape, direction[at], plane[at], column[at], x[at]
             ):
-                deficits[at[part]], powers[at[part]] = (
-                    deficit[:, : x.shape[1]],
-                    power[:, : x.shape[1]],
-                )
+                deficits[at[part]], powers[at[part]] = deficit, power
         return deficits, powers
 
     def place(self, points: Points, group: Ints) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
@@ -136,7 +131,8 @@ class Evaluator:
                 layout, direction = np.repeat(layouts, len(group)), np.tile(group, len(layouts))
                 cells = plane.reshape(len(layout), -1), column.reshape(len(layout), -1)
                 for part, deficit, power in self._run(shape, direction, *cells, points.x[layout]):
-                    yield (layout[part], direction[part]), deficit, power
+                    x = points.x[layout[part], :, None].astype(self.dtype)
+                    yield (layout[part], direction[part]), deficit, power * x
 
     def _run(
         self, shape: Ints, direction: Ints, plane: Ints, column: Ints, x: Floats
@@ -162,7 +158,7 @@ class Evaluator:
             x_[at], directions[:count] = x[part], direction[part]
             lanes: Any = planes_, columns_, x_, directions
             deficit, power = self._call(score_lanes, plan, device, Lanes(*lanes), count)
-            return part, np.asarray(deficit)[:count], np.asarray(power)[:count]
+            return part, np.asarray(deficit)[at], np.asarray(power)[at]
 
         return dispatch.spread(work, range(0, len(x), step))
 

@@ -34,7 +34,7 @@ class PointPlan(NamedTuple):
 def score_lanes(
     plan: PointPlan, lanes: Lanes, count: Array, weights: Array, rho: Array, curves: Curves
 ) -> tuple[Array, Array]:
-    """Deficit and expected kW, (lanes, slots, levels), at the points of the first `count` lanes."""
+    """Deficit and kW of a turbine, (lanes, slots, levels), at the points of the first `count` lanes."""
     solve = sparse_deficits if plan.sparse else dense_deficits
 
     def one_chunk(index: Array, out: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -52,10 +52,10 @@ def score_lanes(
 
 
 def lane_power(lanes: Lanes, deficit: Array, curves: Curves) -> Array:
-    """x · G(1 − d) for deficits (lanes, slots, levels)."""
+    """G(1 − d), the kW of a whole turbine, for deficits (lanes, slots, levels)."""
     levels = deficit.shape[-1]
     case = lanes.direction[:, None, None] * levels + jnp.arange(levels, dtype=jnp.int32)[None, None]
-    return lanes.x[..., None] * look_up(curves, jnp.broadcast_to(case, deficit.shape), 1 - deficit)
+    return look_up(curves, jnp.broadcast_to(case, deficit.shape), 1 - deficit)
 
 
 def dense_deficits(

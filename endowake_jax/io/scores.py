@@ -52,10 +52,13 @@ def json_pieces(
     yield "\n]}\n"
 
 
-def csv_text(text: str) -> str:
+def text_cell(text: str) -> str:
     """A cell that a spreadsheet shows as text, and never runs as a formula."""
-    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
-        text = "'" + text
+    formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" * formula + text
+
+
+def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',;"\r\n\t') else text
 
 
@@ -65,7 +68,7 @@ def _csv_pieces(scores: Scores, names: Sequence[str] | None) -> Iterator[str]:
     yield f"layout,{','.join(_NUMBERS)},feasible,violations\n"
     for rows in _rows(scores):
         yield "".join(
-            f"{csv_text(names[i]) if names else i},{numbers % values},{tails[bits]}\n"
+            f"{_quoted(text_cell(names[i])) if names else i},{numbers % values},{tails[bits]}\n"
             for i, values, bits in rows
         )
 

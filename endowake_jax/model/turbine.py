@@ -13,8 +13,8 @@ from ..errors import InputError
 from . import checks
 from .curves import Piecewise, upper_hull
 
-Curve = Literal["exact", "interpolated", "envelope"]
-"""The paper's three power curves: P, its majorising interpolant P̂, and the concave P̄."""
+Curve = Literal["exact", "interpolated", "envelope", "monotone"]
+"""The paper's P, its majorising interpolant P̂ and the concave P̄; and P with no falls, for bounds."""
 
 AIR_DENSITY = 1.225
 BETZ_THRUST = 8 / 9
@@ -170,19 +170,19 @@ class Turbine:
         return np.minimum(np.interp(v, *self.thrust), 1.0)
 
     def curve(self, curve: Curve) -> Piecewise:
-        """One of the three power curves, up to cut-out."""
+        """One form of the power curve, up to cut-out."""
         if curve not in get_args(Curve):
             raise InputError(f"curve is {curve!r}; choose from {', '.join(get_args(Curve))}")
-        if curve == "exact":
+        if curve == "exact" or (curve == "monotone" and not self.power_falls):
             return self.power
         v, p = self.breakpoints
-        return Piecewise.through(*((v, p) if curve == "interpolated" else upper_hull(v, p)))
+        return Piecewise.through(*(upper_hull(v, p) if curve == "envelope" else (v, p)))
 
-    def monotone_curve(self) -> Piecewise:
-        """The exact curve if it never falls, and otherwise its running maximum at the knots."""
+    @property
+    def power_falls(self) -> bool:
+        """Whether more wind can give less power before cut-out, as under storm control."""
         v, p = self.breakpoints
-        falls = bool((self.power(v) < p - 1e-12 * p[-1]).any())
-        return self.curve("interpolated") if falls else self.power
+        return bool((self.power(v) < p - 1e-12 * p[-1]).any())
 
 
 def thrust_table(speed_ms: ArrayLike, ct: ArrayLike) -> tuple[Floats, Floats]:

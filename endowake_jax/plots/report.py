@@ -23,7 +23,7 @@ _DESCRIPTIONS = {
 }
 
 
-def report_html(scene: Scene, facts: Mapping[str, str], figures: Sequence[str] = ()) -> str:
+def report_html(scene: Scene, facts: Mapping[str, str], figures: Sequence[str] = (), remarks: Sequence[str] = ()) -> str:
     """`facts` are shown beside the layout's own energy figures."""
     detail, shown, turbines = scene.detail, dict(facts), []
     if detail is not None:
@@ -44,6 +44,7 @@ def report_html(scene: Scene, facts: Mapping[str, str], figures: Sequence[str] =
         problem=scene.problem,
         kernel=scene.problem.kernel if detail else None,
         facts=shown,
+        remarks=remarks or scene.problem.assumptions(),
         images=images,
         turbines=turbines,
     )

@@ -1,0 +1,1 @@
+"""Each formulation written once, over thin Gurobi and SCIP back ends."""

@@ -1,0 +1,1 @@
+"""Greedy start, local search and annealing."""

@@ -1,0 +1,118 @@
+"""The Gurobi back end. Environments and licence errors are handled here and nowhere else."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..run import Clock
+from .model import FEASIBILITY, GAP, BackendError, Hooks, LinearModel, Outcome
+
+try:
+    import gurobipy as gp
+    from gurobipy import GRB
+except ImportError:
+    raise BackendError("Gurobi is not installed") from None
+
+_USER_CUT = -1
+
+
+def relax(model: LinearModel, clock: Clock) -> Outcome:
+    with _loaded(model, integer=False) as (solver, _, rows):
+        solver.Params.TimeLimit = clock.left
+        solver.optimize(lambda solver, _: None if clock.left else solver.terminate())
+        status = _status(solver, clock)
+        if status != "optimal":
+            return Outcome(status, math.inf)
+        return Outcome(status, solver.ObjVal, duals=np.array(rows.Pi))
+
+
+def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome:
+    with _loaded(model, integer=True) as (solver, vector, _):
+        variables, failures = vector.tolist(), []
+
+        def callback(solver: Any, where: int) -> None:
+            # gurobipy would print an exception, carry on without the cuts, and report OPTIMAL.
+            try:
+                if failures:
+                    solver.terminate()
+                elif where == GRB.Callback.MIPSOL:
+                    for row in hooks.check(np.array(solver.cbGetSolution(variables))):
+                        terms = [variables[i] for i in row.variables]
+                        solver.cbLazy(gp.LinExpr(row.coefficients.tolist(), terms) <= row.upper)
+                elif where == GRB.Callback.MIPNODE:
+                    if (values := hooks.post()) is not None:
+                        solver.cbSetSolution(variables, values.tolist())
+                elif where == GRB.Callback.MIP:
+                    if not hooks.keep_going(solver.cbGet(GRB.Callback.MIP_OBJBND)):
+                        solver.terminate()
+                elif not clock.left:
+                    solver.terminate()
+            except BaseException as error:
+                failures.append(error)
+                solver.terminate()
+
+        if (start := hooks.post()) is not None:
+            vector.Start = start
+        settings = {"Seed": seed, "MIPGap": GAP, "FeasibilityTol": FEASIBILITY, "IntFeasTol": FEASIBILITY}
+        # The paper's monolithic runs ask for the highest numerical care, because of the big-M rows.
+        settings |= {"LazyConstraints": 1} if hooks.lazy else {"NumericFocus": 3 if model.sos2 else 0}
+        for name, value in (settings | {"TimeLimit": clock.left}).items():
+            solver.setParam(name, value)
+        solver.optimize(callback)
+        if failures:
+            raise failures[0]
+        status = _status(solver, clock)
+        try:
+            bound = math.inf if status == "infeasible" else solver.ObjBound
+        except AttributeError:  # stopped before there was one
+            bound = math.inf
+        return Outcome(status, bound, int(solver.NodeCount))
+
+
+def write(model: LinearModel, path: Path) -> None:
+    with _loaded(model, integer=True) as (solver, _, _):
+        solver.write(str(path))
+
+
+@contextmanager
+def _loaded(model: LinearModel, integer: bool) -> Iterator[tuple[Any, Any, Any]]:
+    try:
+        environment = gp.Env(params={"OutputFlag": 0})
+    except gp.GurobiError as error:
+        raise BackendError(f"Gurobi has no usable licence ({str(error).strip()})") from None
+    with environment, gp.Model("endowake", environment) as solver:
+        kinds: Any = np.where(np.array(model.binary) & integer, "B", "C")
+        vector = solver.addMVar(len(kinds), ub=model.upper, obj=model.objective, vtype=kinds, name=model.names)
+        rows = solver.addMConstr(model.matrix(), vector, np.where(model.equal, "=", "<"), np.array(model.limits))
+        solver.ModelSense = GRB.MAXIMIZE
+        if integer:
+            variables, constraints = vector.tolist(), rows.tolist()
+            for members in model.sos2:
+                solver.addSOS(GRB.SOS_TYPE2, [variables[i] for i in members])
+            for row in model.pooled:
+                constraints[row].Lazy = _USER_CUT
+        try:
+            yield solver, vector, rows
+        except gp.GurobiError as error:
+            if error.errno not in (GRB.Error.SIZE_LIMIT_EXCEEDED, GRB.Error.NO_LICENSE):
+                raise
+            raise BackendError(
+                f"Gurobi's licence is too small for this model ({len(kinds):,} variables, "
+                f"{len(model.limits):,} rows)"
+            ) from None
+
+
+def _status(solver: Any, clock: Clock) -> Any:
+    if solver.Status == GRB.OPTIMAL:
+        return "optimal"
+    if solver.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):  # every variable is bounded
+        return "infeasible"
+    if solver.Status not in (GRB.TIME_LIMIT, GRB.INTERRUPTED):
+        raise RuntimeError(f"Gurobi ended with status {solver.Status}, so its bound is not used")
+    if solver.Status == GRB.TIME_LIMIT:
+        clock.expire()
+    return "stopped"

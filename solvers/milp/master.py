@@ -1,0 +1,185 @@
+"""The branch-and-check master, and the cuts that the oracle returns to it.
+
+A hypograph variable μ[g, c] is the power of site c in a group g of cases, as a share of a free
+turbine's. In the paper every case is a group. A full rose has hundreds of cases, and there they
+form one group, whose cuts are sums of the cases' cuts.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from endowake_jax.arrays import Bools, Floats, Ints
+
+from endowake_jax.model.curves import Piecewise
+from ..instance import Instance
+from ..options import Bands, Cuts
+from ..run import Clock
+from .bands import add_bands, bands_of
+from .formulation import Formulation
+from .model import Row
+from .packing import add_layout, cliques
+
+MOST_SEPARATE_CASES = 8
+MOST_PAIRED_SITES = 40
+FLAG = 3e-7
+"""ε of Algorithm S2, as a share of a free turbine's power."""
+_FAINTEST = 1e-13
+
+
+class Master(Formulation):
+    lazy = True
+
+    def __init__(self, instance: Instance, bands: Bands, cuts: Cuts, clock: Clock) -> None:
+        super().__init__(instance, bands)
+        model, size = self.model, instance.size
+        self.cases = np.flatnonzero(instance.free_kw.ravel() > 0)
+        self.direction, self.level = np.divmod(self.cases, instance.free_kw.shape[1])
+        self.free_kw = instance.free_kw.ravel()[self.cases]
+        self.separate = cuts in ("upwind", "full") or len(self.cases) <= MOST_SEPARATE_CASES
+        self.kind = cuts if cuts != "auto" else "upwind" if self.separate else "split"
+        self.group = np.arange(len(self.cases)) * self.separate
+        self.caps = np.bincount(self.group, self.free_kw)
+        deficit, power = (table.reshape(-1, size, size) for table in instance.singles)
+        self.single_deficit, self.single_kw = deficit, power
+
+        self.x = add_layout(model, instance, cliques(instance, clock), -instance.cost)
+        self.mu = model.variables("mu", (len(self.caps), size), 1, self.caps[:, None])
+        model.rows([(self.mu.ravel(), 1), (np.tile(self.x, len(self.caps)), -1)], 0)
+        self.pairs: Ints | None = None
+        if self.separate and bands != "off":
+            curve = instance.problem.turbine.curve("monotone")
+            for g, (d, level) in enumerate(zip(self.direction, self.level, strict=True)):
+                clock.check()
+                share = partial(_share, instance.model.cases.curve(curve, d, level), self.caps[g])
+                self.band_rows += add_bands(model, bands_of(instance, d, level, share), self.x, self.mu[g], bands)
+        elif not self.separate and size <= MOST_PAIRED_SITES:
+            self._add_pairs()
+
+    def point(self, sites: Ints) -> Floats:
+        values = np.zeros(len(self.model.names))
+        values[self.x[sites]] = 1
+        values[self.mu[:, sites]] = self._shares(self._powers(sites))
+        if self.pairs is not None:
+            both = self.pairs[np.ix_(sites, sites)]
+            values[both[both >= 0]] = 1
+        return values
+
+    def cuts(self, sites: Ints, values: Floats) -> tuple[float, list[Row]]:
+        """Lines 2 to 7 of Algorithm S2."""
+        instance, power = self.instance, self._powers(sites)
+        value = float(power.sum() - instance.cost[sites].sum())
+        exact = self._shares(power)
+        group, slot = np.nonzero(values[self.mu[:, sites]] > exact + FLAG)
+        if not len(group):
+            return value, []
+        if instance.bounding is not instance.model:
+            power = self._powers(sites, bounding=True)
+        ceiling, others = self._shares(power)[group, slot], np.arange(len(sites)) != slot[:, None]
+        support, q = others, ceiling
+        if self.kind == "upwind":
+            felt = self.single_deficit[self.cases[group, None], sites, sites[slot, None]] > _FAINTEST
+            q_felt = self._share_under(group, sites, slot, felt)
+            separates = q_felt <= ceiling + FLAG / 2
+            support, q = np.where(separates[:, None], felt, others), np.where(separates, q_felt, ceiling)
+        rows = []
+        for i, (g, c) in enumerate(zip(group, slot, strict=True)):
+            if values[self.mu[g, sites[c]]] <= q[i] + FLAG / 2:
+                rows.append(self._no_good(g, sites, c, exact[g, c]))
+            elif self.kind == "split":
+                rows.append(self._split_cut(g, sites, c, power[:, c]))
+            else:
+                rows.append(self._upwind_cut(g, sites[c], sites[support[i]], q[i]))
+        return value, rows
+
+    def _upwind_cut(self, group: int, site: int, support: Ints, q: float) -> Row:
+        """μ ≤ q x_c + (1 − q) Σ_{u ∈ U} (1 − x_u)."""
+        variables = np.concatenate([[self.mu[group, site], self.x[site]], self.x[support]])
+        return Row(variables, np.concatenate([[1, -q], np.full(len(support), 1 - q)]), (1 - q) * len(support))
+
+    def _no_good(self, group: int, sites: Ints, slot: int, exact: float) -> Row:
+        """Where the power curve falls, only this very layout is known to give this little."""
+        sign = np.full(self.instance.size, -1.0)
+        sign[sites] = 1
+        room = 1 - exact
+        return Row(np.append(self.mu[group, sites[slot]], self.x), np.append(1, room * sign), exact + room * len(sites))
+
+    def _split_cut(self, group: int, sites: Ints, slot: int, power: Floats) -> Row:
+        """Charge each case's strongest wake to its one source, and only the rest to all of them.
+
+        The strongest wake's loss L holds whenever c and its source stand. The rest, r, holds when
+        every turbine of the layout within c's upwind cone stands too (Lemma S1).
+        """
+        site, mine = sites[slot], np.flatnonzero(self.group == group)
+        loss = self.free_kw[mine, None] - self.single_kw[self.cases[mine], :, site]
+        source = sites[loss[:, sites].argmax(axis=1)]
+        strongest = np.maximum(loss[np.arange(len(mine)), source], 0)
+        rest = np.maximum(self.free_kw[mine] - power[mine] - strongest, 0) / self.caps[group]
+        plane, column = (cells[self.direction[mine]][:, sites] for cells in self.instance.located)
+        reach = max(self.instance.model.stencil)
+        behind = plane[:, [slot]] - plane
+        cone = (behind > 0) & (np.abs(column[:, [slot]] - column) <= reach * behind)
+        on_x = np.zeros(self.instance.size)
+        on_x[sites] = rest @ cone
+        upper = float(on_x.sum())
+        on_x[site] = rest.sum() - 1
+        charged = np.bincount(source, strongest, self.instance.size) / self.caps[group]
+        charged[site] = 0
+        if self.pairs is None:  # x_u x_c ≥ x_u + x_c − 1
+            on_x += charged
+            on_x[site] += charged.sum()
+            return _sparse_row([(self.mu[group, [site]], np.ones(1)), (self.x, on_x)], upper + charged.sum())
+        charged += self._charges(loss[strongest <= 0], site) / self.caps[group]
+        terms = [(self.mu[group, [site]], np.ones(1)), (self.x, on_x), (self.pairs[site], charged * (self.pairs[site] >= 0))]
+        return _sparse_row(terms, upper)
+
+    def _add_pairs(self) -> None:
+        """y_uc = x_u x_c, tied to x by the count, so that pair losses bind at fractional points too."""
+        instance, model, x = self.instance, self.model, self.x
+        u, c = np.nonzero(np.triu(~instance.conflict))
+        y = model.variables("y", (len(u),), 1)
+        self.pairs = np.full(instance.conflict.shape, -1)
+        self.pairs[u, c] = self.pairs[c, u] = y
+        for end in (u, c):
+            model.rows([(y, 1), (x[end], -1)], 0)
+        model.rows([(y, -1), (x[u], 1), (x[c], 1)], 1)
+        most = instance.most
+        for site in range(instance.size):
+            partners = np.flatnonzero(self.pairs[site] >= 0)
+            own = self.pairs[site, partners]
+            # Σ_u y_uc = (n − 1) x_c for n turbines, and n x_c ≥ n − most · (1 − x_c).
+            model.row([(own, -1), (x[[site]], instance.fewest - 1)], 0)
+            model.row([(own, -1), (x, 1), (x[[site]], most - 1)], most)
+            if len(self.caps):
+                loss = self.free_kw[:, None] - self.single_kw[self.cases, :, site]
+                charged = self._charges(loss, site)[partners] / self.caps[0]
+                model.row([(self.mu[0, [site]], 1), (x[[site]], -1), (own, charged)], 0)
+
+    def _charges(self, loss: Floats, site: int) -> Floats:
+        """Give each case of `loss` (cases, sources) to its strongest source that could stand."""
+        loss = np.where(self.instance.conflict[site], 0, loss)
+        return np.bincount(loss.argmax(axis=1), loss.max(axis=1), self.instance.size)
+
+    def _powers(self, sites: Ints, bounding: bool = False) -> Floats:
+        power = self.instance.powers(sites, bounding)
+        return power.reshape(self.instance.free_kw.size, len(sites))[self.cases]
+
+    def _shares(self, power: Floats) -> Floats:
+        total = power if self.separate else power.sum(axis=0, keepdims=True)
+        return np.clip(total / self.caps[:, None], 0, 1)
+
+    def _share_under(self, case: Ints, sites: Ints, slot: Ints, standing: Bools) -> Floats:
+        """q: the power in `slot` when only the `standing` turbines exist, for each row."""
+        direction = self.direction[case]
+        plane, column = (cells[direction[:, None], sites] for cells in self.instance.located)
+        power = self.instance.bounding.sweep_lanes(direction, plane, column, standing.astype(float))[1]
+        return np.clip(power[np.arange(len(case)), slot, self.level[case]] / self.caps[case], 0, 1)
+
+
+def _share(curve: Piecewise, cap_kw: float, u: Floats) -> Floats:
+    return curve(u) / cap_kw
+
+
+def _sparse_row(terms: list[tuple[Ints, Floats]], upper: float) -> Row:
+    variables, coefficients = map(np.concatenate, zip(*terms, strict=True))
+    return Row(variables[coefficients != 0], coefficients[coefficients != 0], upper)

@@ -1,0 +1,189 @@
+"""The SCIP back end."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
+
+from endowake_jax.arrays import Floats, Ints
+
+from ..run import Clock
+from .model import FEASIBILITY, GAP, Hooks, LinearModel, Outcome, Row
+
+_LAST = -10_000_000  # check and enforce after integrality and every linear row
+
+
+def relax(model: LinearModel, clock: Clock) -> Outcome:
+    solver, _, rows = _loaded(model, integer=False)
+    # Duals exist only for rows that reach the LP as they were written.
+    solver.setPresolve(SCIP_PARAMSETTING.OFF)
+    solver.setHeuristics(SCIP_PARAMSETTING.OFF)
+    solver.setSeparating(SCIP_PARAMSETTING.OFF)
+    solver.disablePropagation()
+    status = _optimise(solver, clock)
+    if status != "optimal":
+        return Outcome(status, math.inf)
+    return Outcome(status, solver.getObjVal(), duals=np.array([solver.getDualsolLinear(r) for r in rows]))
+
+
+def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome:
+    solver, variables, _ = _loaded(model, integer=True)
+    link = _Link(solver, variables, hooks)
+    solver.setParams({"randomization/randomseedshift": seed, "limits/gap": GAP, "numerics/feastol": FEASIBILITY * 10})
+    if hooks.lazy:
+        # These reductions assume that the rows SCIP can see are all there are.
+        solver.setParams({
+            "misc/usesymmetry": 0, "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False,
+            "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1,
+            "presolving/maxrestarts": 0, "estimation/restarts/restartpolicy": "n",
+        })  # fmt: skip
+        solver.setSeparating(SCIP_PARAMSETTING.OFF if not model.pooled else SCIP_PARAMSETTING.FAST)
+        solver.setHeuristics(SCIP_PARAMSETTING.OFF)
+        solver.includeConshdlr(
+            _Oracle(link), "oracle", "exact power", enfopriority=_LAST, chckpriority=_LAST, needscons=False
+        )
+    timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
+    solver.includeHeur(_Poster(link), "poster", "posts layouts", "P", priority=1_000_000, timingmask=timing)
+    solver.includeEventhdlr(_Listener(link), "listener", "reports progress")
+    status = _optimise(solver, clock)
+    if link.failures:
+        raise link.failures[0]
+    bound = math.inf if status == "infeasible" else solver.getDualbound()
+    return Outcome(status, bound, solver.getNTotalNodes())
+
+
+def write(model: LinearModel, path: Path) -> None:
+    _loaded(model, integer=True)[0].writeProblem(str(path), verbose=False)
+
+
+def _loaded(model: LinearModel, integer: bool) -> tuple[Any, list[Any], list[Any]]:
+    solver = pyscipopt.Model("endowake")
+    solver.hideOutput()
+    solver.setParam("misc/catchctrlc", False)
+    variables = [
+        solver.addVar(name, "B" if binary and integer else "C", 0, upper, objective)
+        for name, binary, upper, objective in zip(model.names, model.binary, model.upper, model.objective, strict=True)
+    ]
+    solver.setMaximize()
+    matrix, rows = model.matrix(), []
+    for i, (limit, equal) in enumerate(zip(model.limits, model.equal, strict=True)):
+        part = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        total = _total(variables, matrix.indices[part], matrix.data[part])
+        kept = not (integer and i in model.pooled)
+        row = total == limit if equal else total <= limit
+        rows.append(solver.addCons(row, initial=kept, enforce=kept, check=kept, removable=not kept))
+    for members in model.sos2 if integer else []:
+        solver.addConsSOS2([variables[i] for i in members], list(range(len(members))))
+    return solver, variables, rows
+
+
+def _total(variables: list[Any], numbers: Ints, coefficients: Floats) -> Any:
+    return pyscipopt.quicksum(c * variables[i] for i, c in zip(numbers.tolist(), coefficients.tolist(), strict=True))
+
+
+def _optimise(solver: Any, clock: Clock) -> Any:
+    solver.setParam("limits/time", min(clock.left, 1e19))
+    solver.optimize()
+    status = solver.getStatus()
+    if status in ("optimal", "gaplimit"):
+        return "optimal"
+    if status in ("infeasible", "inforunbd"):
+        return "infeasible"
+    if status not in ("timelimit", "userinterrupt"):
+        raise RuntimeError(f"SCIP ended with status {status}, so its bound is not used")
+    if status == "timelimit":
+        clock.expire()
+    return "stopped"
+
+
+class _Link:
+    """What the three plug-ins share."""
+
+    def __init__(self, solver: Any, variables: list[Any], hooks: Hooks) -> None:
+        self.solver, self.variables, self.hooks = solver, variables, hooks
+        self.failures: list[BaseException] = []
+
+    def guarded(self, action: Callable[[], Any], otherwise: Any) -> dict[str, Any]:
+        """PySCIPOpt would hide an exception's cause; keep it, stop, and raise it afterwards."""
+        try:
+            if not self.failures:
+                return {"result": action()}
+        except BaseException as error:
+            self.failures.append(error)
+            self.solver.interruptSolve()
+        return {"result": otherwise}
+
+    def cuts(self, solution: Any) -> list[Row]:
+        return self.hooks.check(np.array([self.solver.getSolVal(solution, v) for v in self.variables]))
+
+
+class _Oracle(pyscipopt.Conshdlr):  # type: ignore[misc]
+    def __init__(self, link: _Link) -> None:
+        self.link = link
+        self.added: set[bytes] = set()
+
+    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+        def check() -> Any:
+            return SCIP_RESULT.INFEASIBLE if self.link.cuts(solution) else SCIP_RESULT.FEASIBLE
+
+        return self.link.guarded(check, SCIP_RESULT.INFEASIBLE)
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        return self.link.guarded(self._enforce, SCIP_RESULT.CUTOFF)
+
+    consenfops = consenfolp
+
+    def conslock(self, constraint: Any, kind: Any, up: int, down: int) -> None:
+        # Cuts to come may push any variable either way, so none may be rounded freely.
+        for variable in self.link.variables:
+            self.model.addVarLocksType(self.model.getTransformedVar(variable), kind, up + down, up + down)
+
+    def _enforce(self) -> Any:
+        # A cut that SCIP already holds is violated only within its tolerance.
+        cuts = {row.variables.tobytes() + row.coefficients.tobytes(): row for row in self.link.cuts(None)}
+        fresh = [row for key, row in cuts.items() if key not in self.added]
+        self.added |= cuts.keys()
+        for row in fresh:
+            total = _total(self.link.variables, row.variables, row.coefficients)
+            self.model.addCons(total <= row.upper, removable=True)
+        return SCIP_RESULT.CONSADDED if fresh else SCIP_RESULT.FEASIBLE
+
+
+class _Poster(pyscipopt.Heur):  # type: ignore[misc]
+    def __init__(self, link: _Link) -> None:
+        self.link = link
+
+    def heurexec(self, *_: Any) -> dict[str, Any]:
+        return self.link.guarded(self._post, SCIP_RESULT.DIDNOTRUN)
+
+    def _post(self) -> Any:
+        values = self.link.hooks.post()
+        if values is None:
+            return SCIP_RESULT.DIDNOTRUN
+        solution = self.model.createOrigSol(self)
+        for variable, value in zip(self.link.variables, values.tolist(), strict=True):
+            self.model.setSolVal(solution, variable, value)
+        return SCIP_RESULT.FOUNDSOL if self.model.trySol(solution, printreason=False) else SCIP_RESULT.DIDNOTFIND
+
+
+class _Listener(pyscipopt.Eventhdlr):  # type: ignore[misc]
+    def __init__(self, link: _Link) -> None:
+        self.link = link
+
+    def eventinit(self) -> None:
+        for kind in ("BESTSOLFOUND", "NODESOLVED", "LPSOLVED", "PRESOLVEROUND"):
+            self.model.catchEvent(getattr(SCIP_EVENTTYPE, kind), self)
+
+    def eventexec(self, event: Any) -> None:
+        self.link.guarded(lambda: self._hear(event.getType()), None)
+
+    def _hear(self, kind: Any) -> None:
+        if kind == SCIP_EVENTTYPE.BESTSOLFOUND and not self.link.hooks.lazy:
+            self.link.cuts(self.model.getBestSol())
+        settled = kind & SCIP_EVENTTYPE.NODESOLVED
+        if not self.link.hooks.keep_going(self.model.getDualbound() if settled else math.inf):
+            self.model.interruptSolve()

@@ -1,0 +1,113 @@
+"""What every method returns, and its versioned JSON form."""
+
+import json
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from endowake_jax.arrays import Floats
+from endowake_jax.atomic import write_text
+from endowake_jax.errors import InputError, located
+from endowake_jax.io.documents import check_version, read_document
+from endowake_jax.io.layouts import RESULT_FILE
+
+Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible"]
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Result:
+    """A layout and how far from optimal it can be, under the calibrated model on the candidates.
+
+    Where no layout was found its figures are None and its coordinates empty.
+    """
+
+    status: Status
+    reason: str
+    method: str
+    backend: str
+    seconds: float
+    seed: int
+    problem: str
+    candidates: int
+    objective_kw: float | None = None
+    """Exact power less costs."""
+    power_kw: float | None = None
+    aep_mwh: float | None = None
+    wake_loss: float | None = None
+    bound_kw: float | None = None
+    gap: float | None = None
+    """(bound − objective) / |objective|; None if that is not finite."""
+    model_objective_kw: float | None = None
+    """`monolithic` only: the objective on the interpolated curve, which its status refers to."""
+    reference_aep_mwh: float | None = None
+    """The same layout under the reference model that the kernel was fitted to."""
+    x_m: list[float] = field(default_factory=list)
+    y_m: list[float] = field(default_factory=list)
+    cells: list[list[int]] | None = None
+    kernel: dict[str, Any] = field(default_factory=dict)
+    history: list[list[float | None]] = field(default_factory=list)
+    """Rows of seconds, objective and bound."""
+    statistics: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def xy_m(self) -> Floats:
+        """The layout as (turbines, 2), ready for `endowake_jax.score`."""
+        return np.column_stack([self.x_m, self.y_m])
+
+    def to_json(self) -> str:
+        document = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)}
+        lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, path: str | Path) -> None:
+        write_text(Path(path), self.to_json())
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Result":
+        """Open a result file, or the folder that holds one."""
+        from pydantic import TypeAdapter, ValidationError
+
+        file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+        with located(file):
+            document = read_document(file)
+            check_version(document, VERSION)
+            try:
+                return TypeAdapter(cls).validate_python(document)
+            except ValidationError as failure:
+                error = failure.errors()[0]
+                raise InputError(
+                    f"{error['loc'][0]}: {error['msg'].lower()}; give a file that `solve` wrote"
+                ) from None
+
+    def summary(self) -> dict[str, str]:
+        """The figures that people read, formatted."""
+        rows = {
+            "Status": self.status,
+            "Method": self.method + ("" if self.backend == "none" else f" on {self.backend}"),
+            "Turbines": self.objective_kw is not None and str(len(self.x_m)),
+            "Objective": _shown(self.objective_kw, "{:,.3f} kW"),
+            "Interpolated objective": _shown(self.model_objective_kw, "{:,.3f} kW"),
+            "Bound": _shown(self.bound_kw, "{:,.3f} kW"),
+            "Gap": _shown(self.gap, "{:.3%}"),
+            "AEP": _shown(self.aep_mwh, "{:,.0f} MWh"),
+            "Reference model's AEP": _shown(self.reference_aep_mwh, "{:,.0f} MWh"),
+            "Wake loss": _shown(self.wake_loss, "{:.2%}"),
+            "Candidate sites": f"{self.candidates:,}",
+            "Time": f"{self.seconds:.1f} s",
+        }
+        return {label: text for label, text in rows.items() if isinstance(text, str)}
+
+
+def relative_gap(objective: float, bound: float, closed: bool) -> float | None:
+    if objective == 0:
+        return 0.0 if closed else None
+    return (bound - objective) / abs(objective)
+
+
+def _shown(value: float | None, form: str) -> str | None:
+    return None if value is None else form.format(value)

@@ -1,0 +1,136 @@
+"""Rounds of annealing, each longer than the last, on every core."""
+
+import math
+import time
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from endowake_jax.arrays import Ints
+from endowake_jax.flow import dispatch
+from endowake_jax.model.site import Grid
+
+from ..run import Run
+from .moves import Board, State, anneal, layout_of, new_state
+from .pairs import pair_losses
+from .resweep import Flow, objective, workspace
+from .starts import greedy
+
+import os
+HOT=float(os.environ.get("HOT",0.45)); COLD=float(os.environ.get("COLD",0.03)); XH=float(os.environ.get("XH",0.08)); XC=float(os.environ.get("XC",0.01)); DOUBT=float(os.environ.get("DOUBT",0.1)); SHARE=float(os.environ.get("SHARE",0.5))
+_CHAINS = 2  # fixed, so that a seed gives the same layout on any machine
+_FIRST_STEPS_PER_TURBINE = 2_000
+_GROWTH = 2.0
+_SLICE_STEPS = 1_000_000
+_SLICE_CELLS = 100_000_000
+_AGREEING_CHAINS = 8
+
+
+class Search:
+    """Anneals on the pair table, and then again, cooler, with the sweep deciding each move."""
+
+    def __init__(self, run: Run) -> None:
+        """The run must already hold a feasible layout."""
+        assert run.sites is not None
+        self.run, instance = run, run.instance
+        self.flow = Flow.of(instance)
+        pairs = pair_losses(instance, self.flow, run.clock)
+        np.fill_diagonal(pairs, 0)
+        cells = np.zeros((instance.size, 2), np.int64) if instance.cells is None else instance.cells
+        ranks = list(range(2, min(instance.size, 80 if instance.cells is None else 25) + 1)) or [1]
+        self.board = Board(
+            pairs,
+            instance.conflict,
+            instance.model.free_kw - instance.cost,
+            np.ascontiguousarray(KDTree(instance.xy_m).query(instance.xy_m, ranks)[1]),
+            np.ascontiguousarray(cells),
+            instance.site_at,
+            instance.fewest,
+            instance.most,
+        )
+        run.offer(greedy(instance, pairs, np.random.default_rng(run.seed)))
+        self.sweep_cells = int(self.flow.shapes.prod(axis=1).sum()) * len(self.flow.rho) + 2_000
+        self.steps = _FIRST_STEPS_PER_TURBINE * max(len(run.sites), 4)
+        self.rounds, self.agreeing = 0, 0
+        self._seconds_a_step = 0.0
+
+    @property
+    def scale_kw(self) -> float:
+        """The wake loss of an average turbine, which sets the temperatures."""
+        instance, sites = self.run.instance, self.run.sites
+        assert sites is not None
+        loss = (self.board.gain[sites].sum() - self.run.value) / max(len(sites), 1)
+        return max(float(loss), 0.01 * instance.model.free_kw, 1e-9)
+
+    @property
+    def settled(self) -> bool:
+        """Whether so many chains have reached the best value that more are unlikely to beat it."""
+        return self.run.closed or (self.agreeing >= _AGREEING_CHAINS and self.rounds >= 6)
+
+    def explore(self, seconds: float, most_steps: float = math.inf) -> None:
+        """Run rounds for up to `seconds`, until the search settles or a round passes `most_steps`."""
+        clock = self.run.clock
+        until = clock.elapsed + min(seconds, clock.left)
+        while not self.settled and self.steps <= most_steps and clock.left:
+            left, steps = until - clock.elapsed, self.steps
+            if left < 0.03 * min(seconds, 1e9) and self.rounds:
+                return
+            if self._seconds_a_step * steps * (1 + _GROWTH) > left:  # no time for another after it
+                steps = min(int(0.96 * left / self._seconds_a_step), int(steps * (1 + _GROWTH)))
+            started = time.monotonic()
+            chains = [(max(steps, 100), self.rounds * _CHAINS + c, until) for c in range(_CHAINS)]
+            for value, sites in list(dispatch.spread(lambda chain, _: self._chain(*chain), chains)):
+                before = self.run.value
+                self.run.offer(sites, value)
+                if self.run.value > before + self.run.tolerance:
+                    self.agreeing = 0
+                self.agreeing += value >= self.run.value - self.run.tolerance
+                if os.environ.get("V"): print(steps,round(value,1),round(clock.elapsed,1),self.scale_kw)
+            if self.rounds:  # the first round includes compiling
+                self._seconds_a_step = (time.monotonic() - started) / max(steps, 100)
+            self.rounds += 1
+            self.steps = int(self.steps * _GROWTH)
+            self.run.count("search_rounds")
+
+    def descend(self, sites: Ints) -> tuple[float, Ints]:
+        """A short local search from a feasible layout."""
+        state = new_state(self.board, sites, np.random.default_rng(self.run.seed))
+        steps, cold = 150 * max(len(sites), 1), 1e-6 * self.scale_kw
+        return self._cool(state, steps, cold, cold, max(_SLICE_CELLS // 20 // self.sweep_cells, 2), math.inf)
+
+    def estimate(self, sites: Ints) -> float:
+        """A layout's value by the scalar sweep."""
+        return objective(self.flow, sites, len(sites), workspace(self.flow, len(sites)))
+
+    def _chain(self, steps: int, number: int, until: float) -> tuple[float, Ints]:
+        run, scale = self.run, self.scale_kw
+        assert run.sites is not None
+        state = new_state(self.board, run.sites, np.random.default_rng([run.seed, number]))
+        sites = self._cool(state, steps, HOT * scale, COLD * scale, 0, until)[1]
+        state = new_state(self.board, sites, np.random.default_rng([run.seed, number, 1]))
+        sweeps = max(int(SHARE * steps * 100 / self.sweep_cells), 2)
+        return self._cool(state, steps, XH * scale, XC * scale, sweeps, until)
+
+    def _cool(
+        self, state: State, steps: int, hot: float, cold: float, sweeps: int, until: float
+    ) -> tuple[float, Ints]:
+        """Anneal in slices, so that the clock is heard. The scarcer budget sets the temperature."""
+        clock, doubt = self.run.clock, DOUBT * self.scale_kw
+        top, top_sites, slots = -math.inf, layout_of(state), state.sites.copy()
+        steps_done = sweeps_done = 0
+        slice_steps = min(_SLICE_STEPS, steps // 20 + 1)
+        slice_sweeps = sweeps and min(_SLICE_CELLS // self.sweep_cells + 4, sweeps // 20 + 1)
+        progress = 0.0
+        while progress < 1:
+            start, stop = (hot * (cold / hot) ** p for p in (progress, progress + slice_steps / steps))
+            value, count, stepped, swept = anneal(
+                self.board, self.flow, state, slice_steps, start, stop, doubt, slice_sweeps, slots
+            )
+            if value > top:
+                top, top_sites = value, slots[:count].copy()
+            steps_done, sweeps_done = steps_done + stepped, sweeps_done + swept
+            progress = max(steps_done / steps, sweeps_done / max(sweeps, 1))
+            if not clock.left or clock.elapsed > until:
+                break
+        if os.environ.get("V")=="2": print('  ',steps_done,sweeps_done,top,clock.elapsed)
+        return top, top_sites

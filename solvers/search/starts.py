@@ -1,0 +1,59 @@
+"""First layouts. They need no compiled code, so even the shortest time limit gets one."""
+
+import numpy as np
+
+from endowake_jax.arrays import Floats, Ints
+
+from ..instance import Instance
+from ..run import Clock
+
+
+def greedy(instance: Instance, pairs: Floats | None, rng: np.random.Generator) -> Ints:
+    """Add the best free site until none pays. Without a pair table, nearness stands in for wakes."""
+    free_kw, diameter_m = instance.free_kw.sum(), instance.problem.turbine.diameter_m
+    worth = free_kw * (1 + 1e-6 * rng.random(instance.size)) - instance.cost
+    sites: list[int] = []
+    while len(sites) < instance.most:
+        site = int(worth.argmax())
+        if worth[site] == -np.inf or (worth[site] <= 0 and len(sites) >= instance.fewest):
+            break
+        sites.append(site)
+        if pairs is None:
+            distance_d = np.hypot(*(instance.xy_m - instance.xy_m[site]).T) / diameter_m
+            worth -= free_kw / (1 + distance_d) ** 2
+        else:
+            worth -= pairs[site]
+        worth[instance.conflict[site]] = -np.inf
+    return np.array(sites, np.int64)
+
+
+def packed(instance: Instance, rng: np.random.Generator, clock: Clock, steps: int) -> Ints:
+    """As many turbines as fit, up to the least count, whatever they yield.
+
+    Sites are first taken along a few bearings, which packs them tightly. A walk then swaps single
+    turbines, never straight back, and adds one wherever a gap opens.
+    """
+    conflict, sites = instance.conflict, np.zeros(0, np.int64)
+    for angle in np.append(1e-4 + np.arange(4) * np.pi / 2, rng.uniform(0, 2 * np.pi, 8)):
+        depth = (instance.xy_m - instance.xy_m[0]) @ [np.cos(angle), np.sin(angle)]
+        taken: list[int] = []
+        while len(taken) < instance.fewest and depth.min() < np.inf:
+            taken.append(int(depth.argmin()))
+            depth[conflict[taken[-1]]] = np.inf
+        sites = max(sites, np.array(taken, np.int64), key=len)
+    used = np.zeros(instance.size, bool)
+    used[sites] = True
+    blockers, rested = conflict[sites].sum(axis=0), np.zeros(instance.size, np.int64)
+    for step in range(steps):
+        if used.sum() >= instance.fewest or (step % 256 == 0 and not clock.left):
+            break
+        options = np.flatnonzero(blockers == 0)
+        if not len(options):
+            options = np.flatnonzero((blockers == 1) & ~used & (rested <= step))
+        site = rng.choice(options) if len(options) and step % 500 else rng.choice(np.flatnonzero(~used))
+        for gone in np.flatnonzero(used & conflict[site]):
+            used[gone], rested[gone] = False, step + 7
+            blockers -= conflict[gone]
+        used[site] = True
+        blockers += conflict[site]
+    return max(sites, np.flatnonzero(used), key=len)

@@ -1,0 +1,160 @@
+"""Build the first graph of an axis, and widen a graph's windows by one line.
+
+Every graph is counted before it is built, so a memory limit is kept to and not merely noticed.
+"""
+
+import numpy as np
+
+from endowake_jax.arrays import Floats, Ints
+
+from ..jit import compiled
+from ..run import Clock
+from .axes import Patterns
+from .graph import Graph
+from .windows import Windows
+
+_WINDOWS_AT_ONCE = 250_000
+
+
+def first_graph(windows: Windows, most: int) -> Graph:
+    """Windows one line wide: a node between lines, and an arc for each pattern."""
+    axis = windows.axis
+    every, bit = axis.patterns(most), 1 << np.arange(axis.positions)
+    masks = [every[every & ~(allowed @ bit) == 0] for allowed in axis.allowed]
+    value = np.concatenate([rounded_up(windows.values(line, m[None])) for line, m in enumerate(masks)])
+    line = np.repeat(np.arange(axis.lines, dtype=np.int32), [len(m) for m in masks])
+    pattern = np.arange(len(line), dtype=np.int32)
+    return Graph(line, line + 1, pattern, value, np.concatenate(masks), line, axis.lines + 1, 1)
+
+
+class Widening:
+    """Join every two consecutive arcs that can both lie on a path worth at least `least`."""
+
+    def __init__(
+        self, graph: Graph, windows: Windows, price: Floats, before: Floats, after: Floats, least: float
+    ) -> None:
+        self.graph, self.windows = graph, windows
+        reach = windows.axis.reach
+        self._tables = *_ranked(graph, price, after), _parents(graph), price, before, least
+        self._reach = int(reach[graph.width]) if graph.width < len(reach) else -1
+
+    def count(self, room: int) -> int:
+        """The arcs of the wider graph; the count stops once it is past `room`."""
+        nothing = np.zeros(0, np.int32)
+        return _join(self.graph, *self._tables, self._reach, room, nothing, nothing, nothing)
+
+    def build(self, count: int, clock: Clock) -> Graph:
+        old = self.graph
+        tail, head, pattern = (np.empty(count, np.int32) for _ in range(3))
+        _join(old, *self._tables, self._reach, count, tail, head, pattern)
+        del self._tables
+        # One more layer, with no turbine, lets the windows run off the far edge.
+        masks, line = np.append(old.masks, 0), np.append(old.line, old.line[-1] + 1).astype(np.int32)
+        new = Graph(tail, head, pattern, np.empty(count, np.float32), masks, line, len(old.tail) + 2, old.width + 1)
+        parents = _parents(new)
+        starts = [_first_arc(new, layer) for layer in range(line[-1] + 2)]
+        for layer in range(line[-1] + 1):
+            for start in range(starts[layer], starts[layer + 1], _WINDOWS_AT_ONCE):
+                clock.check()
+                stop = min(start + _WINDOWS_AT_ONCE, starts[layer + 1])
+                new.value[start:stop] = rounded_up(self.windows.values(layer, _windows(new, parents, start, stop)))
+        return new
+
+
+def rounded_up(values: Floats) -> Floats:
+    single = values.astype(np.float32)
+    return np.where(single < values, np.nextafter(single, np.float32(np.inf)), single)
+
+
+@compiled
+def _first_arc(graph: Graph, layer: int) -> int:
+    low, high = 0, len(graph.tail)
+    while low < high:
+        middle = (low + high) // 2
+        if graph.line[graph.pattern[middle]] < layer:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled
+def _parents(graph: Graph) -> Ints:
+    """One arc into each node. Every path into a node ends in the same patterns, so any will do."""
+    parent = np.full(graph.nodes, -1, np.int32)
+    for arc in range(len(graph.head)):
+        if graph.tail[arc] == 0 or parent[graph.tail[arc]] >= 0:
+            parent[graph.head[arc]] = arc
+    return parent
+
+
+@compiled
+def _windows(graph: Graph, parent: Ints, start: int, stop: int) -> Patterns:
+    masks = np.zeros((graph.width, stop - start), np.int64)
+    for at in range(stop - start):
+        arc = start + at
+        for line in range(graph.width - 1, -1, -1):
+            if arc >= 0:
+                masks[line, at] = graph.masks[graph.pattern[arc]]
+                arc = parent[graph.tail[arc]]
+    return masks
+
+
+@compiled
+def _ranked(graph: Graph, price: Floats, after: Floats) -> tuple[Ints, Ints, Floats]:
+    """Where each node's arcs start; the arcs of each node, best way on first; and those ways' worth."""
+    tail, head, pattern, value = graph[:4]
+    start = np.zeros(graph.nodes + 1, np.int32)
+    order, onward = np.empty(len(tail), np.int32), np.empty(len(tail))
+    for arc in range(len(tail)):
+        start[tail[arc] + 1] += 1
+        order[arc], onward[arc] = arc, value[arc] + price[pattern[arc]] + after[head[arc]]
+    for node in range(graph.nodes):
+        start[node + 1] += start[node]
+        low, high = start[node], start[node + 1]
+        for gap in (4071, 1750, 701, 301, 132, 57, 23, 10, 4, 1):  # Shell sort: most lists are short
+            for i in range(low + gap, high):
+                arc, worth, j = order[i], onward[i], i
+                while j - gap >= low and onward[j - gap] < worth:
+                    order[j], onward[j] = order[j - gap], onward[j - gap]
+                    j -= gap
+                order[j], onward[j] = arc, worth
+    return start, order, onward
+
+
+@compiled
+def _join(
+    graph: Graph, start: Ints, order: Ints, onward: Floats, parent: Ints, price: Floats,
+    before: Floats, least: float, reach: int, room: int, tail: Ints, head: Ints, pattern: Ints,
+) -> int:  # fmt: skip
+    """Count the wider graph's arcs, and fill them in if there are arrays for them.
+
+    Its nodes are the source, the old arcs, and a sink.
+    """
+    count, arcs, fill = 0, len(graph.tail), len(tail) > 0
+    for arc in range(-1, arcs):
+        node, so_far, shadow = 0, 0.0, 0
+        if arc >= 0:
+            node = graph.head[arc]
+            so_far = before[graph.tail[arc]] + graph.value[arc] + price[graph.pattern[arc]]
+            first = arc if reach >= 0 else -1
+            for _ in range(graph.width - 1):
+                first = parent[graph.tail[first]] if first >= 0 else -1
+            if first >= 0:
+                shadow = graph.masks[graph.pattern[first]]
+                for _ in range(reach):
+                    shadow |= (shadow << 1 | shadow >> 1) & 0x3FFFFFFFFFFFFFFF
+        if node == graph.nodes - 1:
+            if fill:
+                tail[count], head[count], pattern[count] = arc + 1, arcs + 1, len(graph.masks)
+            count += 1
+        for at in range(start[node], start[node + 1]):
+            if so_far + onward[at] < least:
+                break
+            if not shadow & graph.masks[graph.pattern[order[at]]]:
+                if fill:
+                    tail[count], head[count], pattern[count] = arc + 1, order[at] + 1, graph.pattern[order[at]]
+                count += 1
+        if count > room:
+            break
+    return count

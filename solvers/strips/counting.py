@@ -1,0 +1,94 @@
+"""Put the number of turbines placed so far into a graph's nodes.
+
+A price on the count would make every count look about as good as the right one, and little could
+be filtered. With the count in the state, only paths with an allowed total exist at all.
+"""
+
+import numpy as np
+
+from endowake_jax.arrays import Floats, Ints
+
+from ..jit import compiled
+from .graph import Graph
+
+
+class Counted:
+    """The longest paths of a graph that does not count, by node and by turbines placed before it."""
+
+    def __init__(self, graph: Graph, price: Floats, fewest: int, most: int) -> None:
+        self.graph, self.price = graph, price
+        self.sizes = np.bitwise_count(graph.masks).astype(np.int64)
+        self.before, self.after = np.full((2, graph.nodes, most + 1), -np.inf)
+        self.before[0, 0], self.after[-1, fewest:] = 0, 0
+        _fill(graph, price, self.sizes, self.before, self.after)
+        self.longest = float(self.after[0, 0])
+
+    def pruned(self, spare: float) -> Graph:
+        """The same graph, with the arcs that come within `spare` of the longest path at some count."""
+        graph = self.graph
+        kept = self._split(spare, 2**62, np.zeros((3, 0), np.int32))[1]
+        tail, head, pattern, value = (array[kept] for array in graph[:4])
+        return graph._replace(tail=tail, head=head, pattern=pattern, value=value)
+
+    def split(self, spare: float, room: int) -> Graph | None:
+        """The counting graph of the arcs within `spare`, or None if it has more than `room` arcs."""
+        count = self._split(spare, room, np.zeros((3, 0), np.int32))[0]
+        if count > room:
+            return None
+        out = np.empty((3, count), np.int32)
+        nodes = self._split(spare, room, out)[2]
+        graph, (tail, head, arc) = self.graph, out
+        return graph._replace(tail=tail, head=head, pattern=graph.pattern[arc], value=graph.value[arc], nodes=nodes)
+
+    def _split(self, spare: float, room: int, out: Ints) -> tuple[int, Ints, int]:
+        least = self.longest - spare
+        alive = self.before + self.after >= least
+        number = np.where(alive, alive.cumsum(dtype=np.int32).reshape(alive.shape) - 1, -1)
+        nodes = int(alive[:-1].sum()) + 1
+        number[-1, alive[-1]] = nodes - 1  # one sink, whatever the total
+        used = np.zeros(len(self.graph.tail), bool)
+        tables = self.price, self.sizes, self.before, self.after, number
+        return _emit(self.graph, *tables, least, room, used, out), np.flatnonzero(used), nodes
+
+
+@compiled
+def _fill(graph: Graph, price: Floats, sizes: Ints, before: Floats, after: Floats) -> None:
+    tail, head, pattern, value = graph[:4]
+    for arc in range(len(tail)):
+        size, worth = sizes[pattern[arc]], value[arc] + price[pattern[arc]]
+        source, target = before[tail[arc]], before[head[arc], size:]
+        for k in range(len(target)):
+            target[k] = source[k] + worth if source[k] + worth > target[k] else target[k]
+    for arc in range(len(tail) - 1, -1, -1):
+        size, worth = sizes[pattern[arc]], value[arc] + price[pattern[arc]]
+        source, target = after[head[arc], size:], after[tail[arc]]
+        for k in range(len(source)):
+            target[k] = source[k] + worth if source[k] + worth > target[k] else target[k]
+
+
+@compiled
+def _emit(
+    graph: Graph, price: Floats, sizes: Ints, before: Floats, after: Floats, number: Ints,
+    least: float, room: int, used: Ints, out: Ints,
+) -> int:  # fmt: skip
+    """Count the split arcs, and write their tail, head and old arc if `out` has space for them."""
+    tail, head, pattern, value = graph[:4]
+    count = start = 0
+    while start < len(tail) and count <= room:
+        node, stop = tail[start], start
+        while stop < len(tail) and tail[stop] == node:
+            stop += 1
+        for k in range(number.shape[1]):
+            if number[node, k] < 0:
+                continue
+            for arc in range(start, stop):
+                total = k + sizes[pattern[arc]]
+                if total >= number.shape[1] or number[head[arc], total] < 0:
+                    continue
+                if before[node, k] + value[arc] + price[pattern[arc]] + after[head[arc], total] >= least:
+                    used[arc] = True
+                    if out.shape[1]:
+                        out[0, count], out[1, count], out[2, count] = number[node, k], number[head[arc], total], arc
+                    count += 1
+        start = stop
+    return count

@@ -1,0 +1,192 @@
+"""Upper bounds on the power of a window of adjacent lines.
+
+The core of a window's value is the power of its middle line when only the window's turbines exist.
+A window also knows a part of the wake that reaches its other lines: the part carried by paths that
+touch its far edge. No other window counts those paths, so it is charged here, at a slope σ that the
+core makes safe. That recovers most of what a window nearly twice as wide would see.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from scipy.ndimage import maximum_filter1d
+
+from endowake_jax.arrays import Floats, Ints
+from endowake_jax.model.curves import Piecewise
+
+from ..instance import Instance
+from ..jit import compiled, curve_at
+from .axes import Axis, Case, Patterns
+
+import os
+ROUNDING = 1e-12
+"""Taken off each deficit, so that rounding cannot put a speed on the wrong side of a jump."""
+_BINS = 4096
+_LANES = 32
+_CAP = float(os.environ.get("CAP",1.3))  # a charge is capped at this multiple of the strongest single wake at that distance
+_SLOPE_AT = float(os.environ.get("SL",1.3))
+
+
+class Charge(NamedTuple):
+    """What one case needs to value windows of one width."""
+
+    knots: Floats
+    coefficients: Floats
+    slope: float
+    """σ, in kW per unit of deficit; 0 turns the charges off."""
+    caps: Floats
+    """The most deficit that is charged to a turbine on each line of the window."""
+    allowance: Floats
+    """By deficit: what the core adds so that the charges can never exceed the true loss."""
+
+
+@dataclass
+class Windows:
+    """Values the windows of one axis. `typical` is the deficit at which the charges are tightest."""
+
+    axis: Axis
+    weights: Floats
+    half_width: int
+    typical: float
+
+    def __post_init__(self) -> None:
+        self._charges: dict[int, list[Charge]] = {}
+
+    def values(self, last_line: int, masks: Patterns) -> Floats:
+        """The bound for each window `masks` (width, windows) whose last line is `last_line`."""
+        width, axis = len(masks), self.axis
+        if width not in self._charges:
+            self._charges[width] = [self._charge(case, width) for case in axis.cases]
+        lines = np.arange(last_line - width + 1, last_line + 1)
+        total = np.zeros(masks.shape[1])
+        for case, charge in zip(axis.cases, self._charges[width], strict=True):
+            nearest = np.clip(lines, 0, axis.lines - 1)
+            columns = case.columns[nearest] + (lines - nearest)
+            pad = 0 if charge.slope else self.half_width + 2
+            low, high = max(columns[0] - pad, 0), min(columns[-1] + pad + 1, case.width)
+            _add_values(
+                total, masks, columns - low, high - low, axis.positions, case.backward, self.weights,
+                case.rho, self.half_width, charge,
+            )  # fmt: skip
+        return total
+
+    def _charge(self, case: Case, width: int) -> Charge:
+        caps, middle = np.zeros(width), (width - 1) // 2
+        # Wakes add up path by path only while the wake row always binds behind a rotor.
+        sideways = 2 * (self.weights[1] + self.weights[2])
+        linear = not self.half_width and sideways <= 1 - case.rho and (np.diff(case.columns) == 1).all()
+        if linear and width > 1:
+            peaks = (1 - case.rho) * _wake_peaks(self.weights, self.axis.positions, width)
+            caps = _CAP * peaks[np.where(np.arange(width) < middle, width - 1 - np.arange(width), np.arange(width))]
+            caps[middle] = 0
+        most = float(caps.sum())
+        at = np.maximum(1 - _SLOPE_AT * self.typical - np.array([0, most]), 0)
+        slope = max(float(-np.diff(case.curve(at))[0] / most), 0.0) if most > 1e-9 else 0.0
+        return Charge(
+            case.curve.knots[None], case.curve.coefficients[None], slope, caps, allowances(case.curve, slope, most)
+        )
+
+
+def windows_of(instance: Instance, axis: Axis, sites: Ints | None) -> Windows:
+    typical = 0.03
+    if sites is not None and len(sites) and axis.cases:
+        direction, level = np.array([case.index for case in axis.cases]).T
+        plane, column = (cells[direction][:, sites] for cells in instance.located)
+        deficit = instance.bounding.sweep_lanes(direction, plane, column, np.ones(plane.shape))[0]
+        typical = float(deficit[np.arange(len(level)), :, level].mean())
+    return Windows(axis, np.array(instance.model.weights), instance.model.lattice.half_width, typical)
+
+
+def allowances(curve: Piecewise, slope: float, most: float) -> Floats:
+    """X[i] ≥ G(1 − d − δ) + σδ − G(1 − d) for every 0 ≤ δ ≤ `most` and d in bin i.
+
+    Each piece of a curve is convex and its jumps go up, so the least slope of a bin is found at
+    the start of the bin or of a piece inside it.
+    """
+    edges = np.arange(_BINS) / _BINS
+    u = np.union1d(edges, curve.knots[curve.knots < 1])
+    c = curve.coefficients[np.searchsorted(curve.knots, u, side="right") - 1]
+    least = np.minimum.reduceat((3 * c[:, 3] * u + 2 * c[:, 2]) * u + c[:, 1], np.searchsorted(u, edges))
+    excess = (slope - least[::-1]) / _BINS  # by bin of deficit
+    total, span = np.cumsum(excess), 2 * (int(most * _BINS) // 2) + 3
+    ahead = maximum_filter1d(total, span, mode="nearest", origin=-(span // 2))
+    return (np.maximum(excess, 0) + ahead - total) * (slope > 0)
+
+
+def _wake_peaks(weights: Floats, planes: int, width: int) -> Floats:
+    """The strongest deficit of a unit wake, 0, 1, ... lines aside."""
+    wake = np.zeros(2 * width + 5)
+    wake[width + 2] = 1
+    peaks = wake.copy()
+    for _ in range(planes - 2):
+        wake = np.convolve(wake, weights[[2, 1, 0, 1, 2]], "same")
+        peaks = np.maximum(peaks, wake)
+    return peaks[width + 2 :]
+
+
+@compiled
+def _sweep(
+    field: Floats, masks: Patterns, columns: Ints, low: int, high: int, backward: bool,
+    weights: Floats, rho: float, half_width: int,
+) -> None:  # fmt: skip
+    """Deficits (positions, columns + 4, lanes), with only the columns low ≤ j < high not at free stream."""
+    positions, lanes = field.shape[0], field.shape[2]
+    centre, near, far = weights[0], weights[1], weights[2]
+    for step in range(positions - 1):
+        here = positions - 1 - step if backward else step
+        ahead = here - 1 if backward else here + 1
+        for j in range(low, high):
+            for lane in range(lanes):
+                field[ahead, j + 2, lane] = (
+                    centre * field[here, j + 2, lane]
+                    + near * (field[here, j + 1, lane] + field[here, j + 3, lane])
+                    + far * (field[here, j, lane] + field[here, j + 4, lane])
+                )
+        bit = 1 << here
+        for line in range(len(columns)):
+            c = columns[line]
+            if low <= c < high:
+                for j in range(max(c - half_width, low), min(c + half_width + 1, high)):
+                    for lane in range(lanes):
+                        wake = 1 - rho * (1 - field[here, c + 2, lane]) if masks[line, lane] & bit else 0.0
+                        flow = field[ahead, j + 2, lane]
+                        field[ahead, j + 2, lane] = wake if wake > flow else flow
+
+
+@compiled
+def _add_values(
+    total: Floats, masks: Patterns, columns: Ints, span: int, positions: int, backward: bool,
+    weights: Floats, rho: float, half_width: int, charge: Charge,
+) -> None:  # fmt: skip
+    knots, coefficients, slope, caps, allowance = charge
+    width, middle = len(masks), (len(masks) - 1) // 2
+    block = np.zeros((width, _LANES), np.int64)
+    fields = np.zeros((3, positions, span + 4, _LANES))  # whole; less its last line; less its first
+    for start in range(0, len(total), _LANES):
+        count = min(_LANES, len(total) - start)
+        for line in range(width):
+            for lane in range(count):
+                block[line, lane] = masks[line, start + lane]
+        for part in range(3 if slope else 1):
+            if part != 1 or middle:
+                low = max(columns[0] + 1, 0) if part == 2 else 0
+                high = min(columns[-1], span) if part == 1 else span
+                _sweep(fields[part], block, columns, low, high, backward, weights, rho, half_width)
+        for line in range(width):
+            if line != middle and not slope:
+                continue
+            c, part = columns[line] + 2, 1 if line < middle else 2
+            for lane in range(count):
+                left = block[line, lane]
+                while left:
+                    position = trailing_zeros(left)
+                    left &= left - 1
+                    deficit = max(fields[0, position, c, lane] - ROUNDING, 0.0)
+                    if line == middle:
+                        total[start + lane] += curve_at(knots, coefficients, 0, 1 - deficit)
+                        total[start + lane] += allowance[min(int(deficit * _BINS), _BINS - 1)]
+                    else:
+                        carried = deficit - fields[part, position, c, lane]
+                        total[start + lane] -= slope * min(max(carried, 0.0), caps[line])
