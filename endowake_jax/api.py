@@ -37,25 +37,19 @@ def load(source: str | Path) -> Problem:
 def calibrated(problem: Problem, announce: Callable[[str], None] | None = None) -> Problem:
     """The problem with its `Fit`, if it has one, replaced by the fitted kernel."""
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"the problem is a {type(problem).__name__}; pass ew.load(...) or an ew.Problem"
-        )
+        raise InputError(f"the problem is a {type(problem).__name__}; pass ew.load(...) or an ew.Problem")
     fit = problem.wake
     if not isinstance(fit, Fit):
         return problem
     if problem not in _calibrated:
         result = stored_fit(problem, fit, announce)
-        error = (
-            f"On layouts outside the fit its AEP is {result.errors['held_out_aep_error']:+.2%} off."
-        )
+        error = f"On layouts outside the fit its AEP is {result.errors['held_out_aep_error']:+.2%} off."
         notes = (*problem.notes, f"{result.notes[0]} {error}", *result.notes[1:])
         _calibrated[problem] = replace(problem, wake=result.kernel, reference=fit, notes=notes)
     return _calibrated[problem]
 
 
-def score(
-    problem: Problem, layouts: Any, *, curve: Curve = "exact", dtype: DTypeLike = np.float64
-) -> Floats:
+def score(problem: Problem, layouts: Any, *, curve: Curve = "exact", dtype: DTypeLike = np.float64) -> Floats:
     """Expected power in kW of each layout, before costs.
 
     `layouts` is (layouts, rows, columns) of booleans or fractions on a grid, (layouts, turbines,
@@ -81,11 +75,7 @@ def assess(
     problem = calibrated(problem)
     if isinstance(layouts, str | Path):
         layouts = open_layouts(Path(layouts), problem)
-    source = (
-        layouts
-        if isinstance(layouts, LayoutSource)
-        else LayoutSource.of(as_layouts(problem, layouts))
-    )
+    source = layouts if isinstance(layouts, LayoutSource) else LayoutSource.of(as_layouts(problem, layouts))
     model = evaluator(problem, curve, dtype)
     cells = int(model.lattice.shapes.prod(axis=1).sum()) * len(model.rho)
     size = max(_CELLS_A_STEP // cells, 1)
@@ -114,9 +104,7 @@ def field(problem: Problem, layout: Any, direction_deg: float, speed_ms: float) 
     return detail.field(calibrated(problem), layout, direction_deg, speed_ms)
 
 
-def power_function(
-    problem: Problem, sites: Any = None, curve: Curve = "exact"
-) -> differentiable.Power:
+def power_function(problem: Problem, sites: Any = None, curve: Curve = "exact") -> differentiable.Power:
     """Return a pure f(coefficients, x): the expected kW of each site, x · P(w), over the rose.
 
     `sites` is (n, 2) in metres and `x` is (n,). On a grid `sites` may be left out, and `x` and

@@ -36,9 +36,7 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode("utf-8", "replace"))
 
 
-def check_output(
-    path: Path, suffixes: tuple[str, ...] = (), inputs: tuple[Path | None, ...] = ()
-) -> None:
+def check_output(path: Path, suffixes: tuple[str, ...] = (), inputs: tuple[Path | None, ...] = ()) -> None:
     """Fail now, before any work, if `path` could not be written afterwards."""
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: cannot write this kind of file; end it in {', '.join(suffixes)}")
@@ -46,9 +44,7 @@ def check_output(
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a regular file; give the name of a file")
         if path.exists() and any(i and i.exists() and path.samefile(i) for i in inputs):
-            raise InputError(
-                f"{path}: this is also an input, and would be lost; choose another name"
-            )
+            raise InputError(f"{path}: this is also an input, and would be lost; choose another name")
         probe = _beside(path.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()

@@ -22,7 +22,18 @@ from .options import Backend, Method, Options, choose
 from .result import Result
 
 SUMMARY_FILE = "summary.csv"
-_COLUMNS = "problem", "method", "backend", "seed", "status", "objective_kw", "bound_kw", "gap", "aep_mwh", "seconds"
+_COLUMNS = (
+    "problem",
+    "method",
+    "backend",
+    "seed",
+    "status",
+    "objective_kw",
+    "bound_kw",
+    "gap",
+    "aep_mwh",
+    "seconds",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +74,15 @@ def run_campaign(
         choose("method", method, Method)
     prepare_folder(folder, (SUMMARY_FILE,))
     loaded = [calibrated(p) if isinstance(p, Problem) else load(p) for p in problems]
-    jobs = [Job(*run, backend, time_limit, options or Options()) for run in itertools.product(loaded, methods, seeds)]
+    jobs = [
+        Job(*run, backend, time_limit, options or Options())
+        for run in itertools.product(loaded, methods, seeds)
+    ]
     names = [job.file_name for job in jobs]
-    done = {name: result for name in names if (result := _finished(folder / name))}
+    done = {name: kept for name in names if (kept := _finished(folder / name))}
     todo = list({name: job for name, job in zip(names, jobs, strict=True) if name not in done}.values())
     say(f"{len(todo)} runs to do; {len(done)} finished before.")
-    refused = []
+    refused: list[str] = []
     try:
         with connected(client) as cluster:
             for job, result in ((todo[i], r) for i, r in scattered(cluster, _solve, None, todo)):
@@ -91,7 +105,12 @@ def run_campaign(
 def _solve(_: None, job: Job) -> Result | InputError:
     try:
         return solve(
-            job.problem, job.method, backend=job.backend, time_limit=job.time_limit, seed=job.seed, options=job.options
+            job.problem,
+            job.method,
+            backend=job.backend,
+            time_limit=job.time_limit,
+            seed=job.seed,
+            options=job.options,
         )
     except InputError as error:
         return error

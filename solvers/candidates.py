@@ -23,7 +23,9 @@ def lay_candidates(site: Area, diameter_m: float) -> Floats:
     if site.candidate_spacing_d is None:
         # The spacing s at which area / (0.866 s²) + edge / (share · s) points make up the number wanted.
         edge, area = ground.length / _EDGE_SHARE, ground.area / 0.866
-        spacing = max((edge + math.sqrt(edge**2 + 4 * _WANTED * area)) / (2 * _WANTED), _FINEST_D * diameter_m)
+        spacing = max(
+            (edge + math.sqrt(edge**2 + 4 * _WANTED * area)) / (2 * _WANTED), _FINEST_D * diameter_m
+        )
     else:
         spacing = site.candidate_spacing_d * diameter_m
     expected = ground.area / (0.866 * spacing**2) + ground.length / (_EDGE_SHARE * spacing)

@@ -21,26 +21,60 @@ from .options import DEFAULT_SECONDS, Backend, Bands, Cuts, Method, Options, Rel
 
 _LINE_SECONDS = 2.0
 
-_backend_option = click.option("--backend", type=click.Choice(get_args(Backend)), default="auto",
-                               help="auto is Gurobi, or SCIP where Gurobi's licence will not do.")  # fmt: skip
-_time_option = click.option("--time-limit", type=click.FloatRange(0), metavar="S",
-                            help=f"Seconds, set-up included [{DEFAULT_SECONDS:g}].")  # fmt: skip
+_backend_option = click.option(
+    "--backend",
+    type=click.Choice(get_args(Backend)),
+    default="auto",
+    help="auto is Gurobi, or SCIP where Gurobi's licence will not do.",
+)
+_time_option = click.option(
+    "--time-limit",
+    type=click.FloatRange(0),
+    metavar="S",
+    help=f"Seconds, set-up included [{DEFAULT_SECONDS:g}].",
+)
 
 
 def _switch_options(command: Callable[..., None]) -> Callable[..., None]:
     """The fields of `Options`; pass the command's arguments to `_switches`."""
-    for option in reversed([
-        click.option("--paper", is_flag=True, help="The paper's configuration: no warm start, local search or strip rows."),
-        click.option("--bands", type=click.Choice(get_args(Bands)), help="How band inequalities enter the model."),
-        click.option("--cuts", type=click.Choice(get_args(Cuts)), help="The support of the oracle's cuts."),
-        click.option("--repair", "repairs", type=click.Choice(get_args(Repair)), multiple=True, help="Add a local repair to the monolithic model."),
-        click.option("--posting/--no-posting", default=None, help="Post layouts at their exact value."),
-        click.option("--warm-start/--no-warm-start", default=None, help="Start from the search's layout."),
-        click.option("--improve/--no-improve", default=None, help="Improve the layouts that the oracle scores."),
-        click.option("--strip-rows/--no-strip-rows", default=None, help="Add the strip bounds to the master."),
-        click.option("--symmetry/--no-symmetry", default=None, help="Let the strip method use detected symmetry."),
-        click.option("--memory-gb", type=float, help="Memory for the strip graphs [6, or less if less is free]."),
-    ]):  # fmt: skip
+    for option in reversed(
+        [
+            click.option(
+                "--paper",
+                is_flag=True,
+                help="The paper's configuration: no warm start, local search or strip rows.",
+            ),
+            click.option(
+                "--bands", type=click.Choice(get_args(Bands)), help="How band inequalities enter the model."
+            ),
+            click.option(
+                "--cuts", type=click.Choice(get_args(Cuts)), help="The support of the oracle's cuts."
+            ),
+            click.option(
+                "--repair",
+                "repairs",
+                type=click.Choice(get_args(Repair)),
+                multiple=True,
+                help="Add a local repair to the monolithic model.",
+            ),
+            click.option("--posting/--no-posting", default=None, help="Post layouts at their exact value."),
+            click.option(
+                "--warm-start/--no-warm-start", default=None, help="Start from the search's layout."
+            ),
+            click.option(
+                "--improve/--no-improve", default=None, help="Improve the layouts that the oracle scores."
+            ),
+            click.option(
+                "--strip-rows/--no-strip-rows", default=None, help="Add the strip bounds to the master."
+            ),
+            click.option(
+                "--symmetry/--no-symmetry", default=None, help="Let the strip method use detected symmetry."
+            ),
+            click.option(
+                "--memory-gb", type=float, help="Memory for the strip graphs [6, or less if less is free]."
+            ),
+        ]
+    ):
         command = option(command)
     return command
 
@@ -56,15 +90,24 @@ def _switches(arguments: dict[str, Any]) -> Options:
 @_backend_option
 @_time_option
 @common.seed_option
-@click.option("--out", type=common.PATH, metavar="DIR", help="Write result, layout, windIO file and report here.")
+@click.option(
+    "--out", type=common.PATH, metavar="DIR", help="Write result, layout, windIO file and report here."
+)
 @click.option("--start", type=common.PATH, help="Start from this saved result or layout.")
 @common.json_option
 @common.problem_options
 @_switch_options
 def solve(
-    source: str, method: Method, backend: Backend, time_limit: float | None, seed: int,
-    out: Path | None, start: Path | None, as_json: bool, **arguments: Any,
-) -> None:  # fmt: skip
+    source: str,
+    method: Method,
+    backend: Backend,
+    time_limit: float | None,
+    seed: int,
+    out: Path | None,
+    start: Path | None,
+    as_json: bool,
+    **arguments: Any,
+) -> None:
     """Find the best layout, and bound how far from optimal it is."""
     started, options = time.monotonic(), _switches(arguments)
     from . import driver
@@ -78,9 +121,18 @@ def solve(
     problem = common.ready(problem)
     with _quiet_stdout(), _live_progress() as show:
         result = driver.solve(
-            problem, method, backend=backend, time_limit=time_limit, seed=seed, options=options,
-            start=start, out=out, progress=show, say=common.note, started=started,
-        )  # fmt: skip
+            problem,
+            method,
+            backend=backend,
+            time_limit=time_limit,
+            seed=seed,
+            options=options,
+            start=start,
+            out=out,
+            progress=show,
+            say=common.note,
+            started=started,
+        )
     if as_json:
         click.echo(result.to_json(), nl=False)
         return
@@ -102,9 +154,14 @@ def solve(
 @common.problem_options
 @_switch_options
 def bound(
-    source: str, relaxation: Relaxation, backend: Backend, time_limit: float | None,
-    write: Path | None, as_json: bool, **arguments: Any,
-) -> None:  # fmt: skip
+    source: str,
+    relaxation: Relaxation,
+    backend: Backend,
+    time_limit: float | None,
+    write: Path | None,
+    as_json: bool,
+    **arguments: Any,
+) -> None:
     """Compute a root relaxation: an upper bound on every layout's objective."""
     started, options = time.monotonic(), _switches(arguments)
     from . import relaxations
@@ -114,7 +171,9 @@ def bound(
         if write is not None:
             relaxations.write_model(problem, write, relaxation, backend=backend, options=options)
         limit = DEFAULT_SECONDS if time_limit is None else time_limit
-        value = relaxations.bound(problem, relaxation, backend=backend, time_limit=limit, options=options, say=common.note)
+        value = relaxations.bound(
+            problem, relaxation, backend=backend, time_limit=limit, options=options, say=common.note
+        )
     exists = value > -math.inf
     if as_json:
         report = {"bound_kw": value if exists else None, "relaxation": relaxation, "infeasible": not exists}
@@ -126,8 +185,17 @@ def bound(
 @click.command()
 @click.argument("sources", metavar="PROBLEM...", nargs=-1, required=True)
 @click.option("--out", type=common.PATH, metavar="DIR", required=True, help="Keep every run here.")
-@click.option("--method", "methods", type=click.Choice(get_args(Method)), multiple=True, default=["auto"], help="Repeat for several.")
-@click.option("--seed", "seeds", type=click.IntRange(0, 2**30), multiple=True, default=[0], help="Repeat for several.")
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(get_args(Method)),
+    multiple=True,
+    default=["auto"],
+    help="Repeat for several.",
+)
+@click.option(
+    "--seed", "seeds", type=click.IntRange(0, 2**30), multiple=True, default=[0], help="Repeat for several."
+)
 @_backend_option
 @_time_option
 @common.scheduler_option
@@ -135,9 +203,16 @@ def bound(
 @common.problem_options
 @_switch_options
 def campaign(
-    sources: tuple[str, ...], out: Path, methods: tuple[Method, ...], seeds: tuple[int, ...],
-    backend: Backend, time_limit: float | None, scheduler: str | None, as_json: bool, **arguments: Any,
-) -> None:  # fmt: skip
+    sources: tuple[str, ...],
+    out: Path,
+    methods: tuple[Method, ...],
+    seeds: tuple[int, ...],
+    backend: Backend,
+    time_limit: float | None,
+    scheduler: str | None,
+    as_json: bool,
+    **arguments: Any,
+) -> None:
     """Solve problems × methods × seeds. Run it again to finish what is left."""
     options = _switches(arguments)
     from .campaigns import run_campaign
@@ -145,9 +220,16 @@ def campaign(
     problems = [common.read_amended(source, **arguments) for source in sources]
     with _quiet_stdout():
         results = run_campaign(
-            problems, out, methods, seeds, backend=backend, time_limit=time_limit, options=options,
-            client=scheduler, say=common.note,
-        )  # fmt: skip
+            problems,
+            out,
+            methods,
+            seeds,
+            backend=backend,
+            time_limit=time_limit,
+            options=options,
+            client=scheduler,
+            say=common.note,
+        )
     if as_json:
         click.echo('{"runs": [\n' + ",".join(result.to_json() for result in results) + "]}")
         return
@@ -178,7 +260,9 @@ def _live_progress() -> Iterator[Callable[[float, float | None, float], None]]:
 
     console, last = Console(stderr=True), -math.inf
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as live:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as live:
         task = live.add_task("setting up", total=None)
 
         def show(seconds: float, objective: float | None, bound: float) -> None:

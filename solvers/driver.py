@@ -63,7 +63,13 @@ def solve(
     choose("backend", backend, Backend)
     seed, options = checks.whole("seed", seed, 0, 2**30), options or Options()
     unlimited = time_limit == math.inf
-    seconds = DEFAULT_SECONDS if time_limit is None else math.inf if unlimited else checks.number("time_limit", time_limit, 0)
+    seconds = (
+        DEFAULT_SECONDS
+        if time_limit is None
+        else math.inf
+        if unlimited
+        else checks.number("time_limit", time_limit, 0)
+    )
     clock = Clock(seconds, started)
     if isinstance(problem, Problem):
         require_rules(problem)
@@ -85,14 +91,20 @@ def solve(
             _run_method(run, options, backend, time_limit is not None and not unlimited)
         except Infeasible as why:
             if run.sites is not None:
-                raise RuntimeError(f"{run.method} found no layout although one is known; please report this") from why
+                raise RuntimeError(
+                    f"{run.method} found no layout although one is known; please report this"
+                ) from why
             status, reason = "infeasible", str(why)
         except Stopped:
             pass
         except KeyboardInterrupt:
             clock.interrupted = True
         if run.closed and status != "infeasible":
-            curve = "on the interpolated power curve" if run.method == "monolithic" else "under the calibrated model"
+            curve = (
+                "on the interpolated power curve"
+                if run.method == "monolithic"
+                else "under the calibrated model"
+            )
             status, reason = "optimal", f"No layout on the candidate sites is better {curve}."
         elif status != "infeasible" and clock.interrupted:
             status, reason = "interrupted", "Stopped on request."
@@ -102,7 +114,9 @@ def solve(
         if outputs is not None:
             outputs.save(result)
         if problem.reference is not None and result.x_m:
-            power = reference_power(problem, Points(result.xy_m[None], np.ones((1, len(result.x_m)))), problem.reference)
+            power = reference_power(
+                problem, Points(result.xy_m[None], np.ones((1, len(result.x_m)))), problem.reference
+            )
             result = replace(result, reference_aep_mwh=float(power[0]) * MWH_PER_KW)
         if outputs is not None:
             outputs.finish(problem, result)
@@ -118,7 +132,10 @@ def _choice(run: Run) -> Method:
     if not refusal(instance.problem):
         method, why = "strips", "the site is a grid and the winds are axial"
     elif small:
-        method, why = "branch-and-check", f"{instance.size} candidate sites are few enough to try for a proof"
+        method, why = (
+            "branch-and-check",
+            f"{instance.size} candidate sites are few enough to try for a proof",
+        )
     run.note(f"Method: {method}, because {why}.")
     return method
 
@@ -146,7 +163,9 @@ def _run_method(run: Run, options: Options, backend: Backend, timed: bool) -> No
         try:
             solve_strips(run, options, search)
         except TooWide as reason:
-            run.note(f"The grid is too wide for a strip proof ({reason}); falling back on search and a cheaper bound.")
+            run.note(
+                f"The grid is too wide for a strip proof ({reason}); falling back on search and a cheaper bound."
+            )
             first_layout(run, backend)
             prove_cheaply(run, 0.3 * run.clock.left)
             _search(run, search, timed)
@@ -157,7 +176,9 @@ def _search(run: Run, search: Search | None, timed: bool) -> None:
     if not run.closed:
         run.clock.check()
         search = search or Search(run)
-        search.explore(run.clock.left, math.inf if timed else _SEARCH_STEPS_A_TURBINE * max(run.instance.most, 10))
+        search.explore(
+            run.clock.left, math.inf if timed else _SEARCH_STEPS_A_TURBINE * max(run.instance.most, 10)
+        )
         if timed and not search.settled and not run.clock.interrupted:
             run.clock.expire()
 
@@ -174,7 +195,9 @@ def _start_from(run: Run, start: Any) -> None:
         if instance.feasible(sites):
             run.offer(sites)
             if distance.max(initial=0) > 1e-3:
-                run.note(f"The start's turbines are moved, by up to {distance.max():.1f} m, onto candidate sites.")
+                run.note(
+                    f"The start's turbines are moved, by up to {distance.max():.1f} m, onto candidate sites."
+                )
             return
     run.note("The start layout breaks the count or the separation on the candidate sites, so it is not used.")
 
@@ -182,7 +205,9 @@ def _start_from(run: Run, start: Any) -> None:
 class _Recorder:
     """Keeps the history of a run, saves its better layouts, and writes its result."""
 
-    def __init__(self, outputs: Outputs | None, progress: Callable[[float, float | None, float], None] | None) -> None:
+    def __init__(
+        self, outputs: Outputs | None, progress: Callable[[float, float | None, float], None] | None
+    ) -> None:
         self.outputs, self.progress = outputs, progress
         self.history: list[list[float | None]] = []
         self.figures: dict[str, Any] = {}
@@ -201,11 +226,20 @@ class _Recorder:
 
     def result(self, run: Run, status: Status, reason: str) -> Result:
         problem, objective = run.instance.problem, self.figures.get("objective_kw")
-        bound = None if status == "infeasible" else run.bound if objective is None else max(run.bound, objective)
+        bound = (
+            None if status == "infeasible" else run.bound if objective is None else max(run.bound, objective)
+        )
         if run.sites is None and status != "infeasible":
             reason += " No feasible layout was found until then."
         return Result(
-            status, reason, run.method, run.backend, run.clock.elapsed, run.seed, problem.name, run.instance.size,
+            status,
+            reason,
+            run.method,
+            run.backend,
+            run.clock.elapsed,
+            run.seed,
+            problem.name,
+            run.instance.size,
             bound_kw=bound,
             gap=None if objective is None or bound is None else relative_gap(objective, bound, run.closed),
             kernel=asdict(problem.kernel),
@@ -213,7 +247,7 @@ class _Recorder:
             statistics=dict(run.statistics),
             notes=[*problem.assumptions(), *run.notes],
             **self.figures,
-        )  # fmt: skip
+        )
 
 
 def _figures(run: Run) -> dict[str, Any]:

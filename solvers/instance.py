@@ -29,7 +29,7 @@ class Instance:
         site, rules, diameter_m = problem.site, problem.layout, problem.turbine.diameter_m
         if isinstance(site, Grid):
             self.cells = np.argwhere(site.allowed)
-            self.xy_m, self.cost = site.centres_m(self.cells, diameter_m), site.costs_kw[site.allowed]
+            self.xy_m, self.cost = (site.centres_m(self.cells, diameter_m), site.costs_kw[site.allowed])
         elif site.candidates is not None:
             inside = site.contains(site.candidates)
             self.xy_m = site.candidates[inside]
@@ -86,9 +86,11 @@ class Instance:
 
     def check_singles(self) -> None:
         limits.within(
-            self.singles_size, MOST_SINGLES, "single wakes (directions × thrust levels × sites²)",
+            self.singles_size,
+            MOST_SINGLES,
+            "single wakes (directions × thrust levels × sites²)",
             "use fewer candidates or directions, or --method search",
-        )  # fmt: skip
+        )
 
     @cached_property
     def singles(self) -> tuple[Floats, Floats]:
@@ -101,7 +103,7 @@ class Instance:
             part = self.directions[start : start + step]
             lane = np.repeat(part, self.size)
             x = np.tile(np.eye(self.size), (len(part), 1))
-            found = self.bounding.sweep_lanes(lane, *(cells[lane] for cells in self.located), x)
+            found = self.bounding.sweep_lanes(lane, self.located[0][lane], self.located[1][lane], x)
             for table, values in zip((deficit, power), found, strict=True):
                 table[part] = np.moveaxis(values.reshape(len(part), *shape[2:], shape[1]), -1, 1)
         return deficit, power

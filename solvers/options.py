@@ -1,6 +1,6 @@
 """The names of the methods, and the switches that they take."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from endowake_jax.errors import InputError

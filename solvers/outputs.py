@@ -43,4 +43,7 @@ class Outputs:
             layout = Points(result.xy_m[None], np.ones((1, len(result.x_m))))
             write_text(self.folder / WINDIO_FILE, farm_text(problem.name, result.xy_m, problem.turbine))
         scene = Scene(problem, layout, result.history)
-        write_text(self.folder / REPORT_FILE, report_html(scene, result.summary(), remarks=[result.reason, *result.notes]))
+        write_text(
+            self.folder / REPORT_FILE,
+            report_html(scene, result.summary(), remarks=[result.reason, *result.notes]),
+        )

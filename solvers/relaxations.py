@@ -30,9 +30,11 @@ def formulate(problem: Problem, relaxation: Relaxation, options: Options, clock:
     """The model whose root is `relaxation`. `options` may add repairs or change the bands."""
     if relaxation == "master":
         return Master(Instance(problem), options.bands or "static", options.cuts, clock)
-    repairs = options.repairs + tuple(r for r in ("perspective", "lifted", "single-source") if r == relaxation)
+    repairs = options.repairs + tuple(
+        r for r in ("perspective", "lifted", "single-source") if r == relaxation
+    )
     bands = options.bands or ("static" if relaxation == "bands" else "off")
-    return Monolithic(Instance(problem, "interpolated"), bands, repairs, clock)  # type: ignore[arg-type]
+    return Monolithic(Instance(problem, "interpolated"), bands, repairs, clock)
 
 
 def bound(
@@ -60,7 +62,9 @@ def bound(
     except Stopped:
         root = None
     if root is None or root.status == "stopped":
-        raise InputError(f"the {relaxation} relaxation was not solved in {time_limit:g} s; raise the time limit")
+        raise InputError(
+            f"the {relaxation} relaxation was not solved in {time_limit:g} s; raise the time limit"
+        )
     return root.bound if root.status == "optimal" else -math.inf
 
 

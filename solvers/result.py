@@ -61,7 +61,9 @@ class Result:
 
     def to_json(self) -> str:
         document = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)}
-        lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
+        lines = (
+            f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()
+        )
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: str | Path) -> None:

@@ -51,10 +51,8 @@ def fit_farm(problem: Problem, fit: Fit, steps: int = MOST_STEPS) -> Calibration
     width, length = fit_cell_d(problem, fit)
     start = first_guess(width, length)
     varies = fit.model == "bastankhah" and problem.turbine.thrust is not None
-    kernel = Kernel(
-        *map(float, np.asarray(start[:4])), width, length, float(varies), 1.0, fit.thrust_levels,
-        f"whole farms, {fit.model}, k {fit.k:g}",
-    )  # fmt: skip
+    origin = f"whole farms, {fit.model}, k {fit.k:g}"
+    kernel = Kernel(0, 0, 0, 0, width, length, float(varies), 1.0, fit.thrust_levels, origin)
     training, count, spacing_d = _training_problem(replace(problem, wake=kernel))
     model = Evaluator(training)
     thrust = model.cases.thrust_ratio
@@ -87,23 +85,15 @@ def fit_farm(problem: Problem, fit: Fit, steps: int = MOST_STEPS) -> Calibration
         "held_out_rms": error,
         "held_out_aep_error": float(fitted.mean() / target.mean() - 1),
     }
-    numbers = dict(zip(best._fields, best, strict=True))
+    numbers: dict[str, Any] = best._asdict()
     if len(thrust) == 1:  # one level cannot show how ρ follows the thrust
         numbers["thrust_exponent"] = float(varies)
-    kernel = replace(kernel, **numbers, reference_ct=float(thrust[-1]))  # type: ignore[arg-type]
-    notes = [
-        f"The kernel is fitted to the {fit.model} model on farms spaced about {spacing_d:.1f} D."
-    ]
+    kernel = replace(kernel, **numbers, reference_ct=float(thrust[-1]))
+    notes = [f"The kernel is fitted to the {fit.model} model on farms spaced about {spacing_d:.1f} D."]
     if fit.model == "bastankhah" and not varies:
         notes.append("The turbine has no thrust curve: Ct is taken as 8/9 at every speed.")
     return Calibration(
-        kernel,
-        error / rms(1 - target),
-        errors,
-        losses,
-        target.ravel(),
-        fitted.ravel(),
-        tuple(notes),
+        kernel, error / rms(1 - target), errors, losses, target.ravel(), fitted.ravel(), tuple(notes)
     )
 
 
@@ -114,9 +104,7 @@ def _training_problem(problem: Problem) -> tuple[Problem, int, float]:
         area_d = site.allowed.sum() * site.cell_d**2
     else:
         if site.boundary is None:
-            site = Area(
-                shapely.buffer(shapely.multipoints(problem.outline_m()).convex_hull, diameter)
-            )
+            site = Area(shapely.buffer(shapely.multipoints(problem.outline_m()).convex_hull, diameter))
         area_d = site.usable.area / diameter**2
     wanted = problem.suggested_count
     low, high = _SPACING_RANGE_D if wanted else _TYPICAL_SPACING_D
@@ -140,25 +128,24 @@ def _training_problem(problem: Problem) -> tuple[Problem, int, float]:
 
 
 def _sample(
-    problem: Problem, model: Evaluator, fit: Fit, size: int, count: int, spacing_d: float,
+    problem: Problem,
+    model: Evaluator,
+    fit: Fit,
+    size: int,
+    count: int,
+    spacing_d: float,
     rng: np.random.Generator,
-) -> tuple[Lanes, Floats, Floats]:  # fmt: skip
+) -> tuple[Lanes, Floats, Floats]:
     """Lanes of fresh layouts, in directions drawn by their energy, and the reference's answer."""
     cases, site, diameter = model.cases, problem.site, problem.turbine.diameter_m
-    free_kw = np.bincount(
-        cases.direction, cases.weights.sum(axis=1) * problem.turbine.power(cases.speed_ms)
-    )
-    direction = np.searchsorted(
-        np.cumsum(free_kw), (np.arange(size) + rng.random()) / size * free_kw.sum()
-    )
+    free_kw = np.bincount(cases.direction, cases.weights.sum(axis=1) * problem.turbine.power(cases.speed_ms))
+    direction = np.searchsorted(np.cumsum(free_kw), (np.arange(size) + rng.random()) / size * free_kw.sum())
     layouts: list[Floats] = []
     slack = 1.0
     while len(layouts) < min(size, 64):
         gap_m = rng.uniform(0.45, 0.75) * spacing_d * diameter * slack
         if isinstance(site, Grid):
-            xy = spaced(
-                site.centres_m(rng.permutation(np.argwhere(site.allowed)), diameter), count, gap_m
-            )
+            xy = spaced(site.centres_m(rng.permutation(np.argwhere(site.allowed)), diameter), count, gap_m)
         else:
             xy = random_points(site, count, gap_m, rng, edge_share=rng.uniform(0, 0.6))
         if len(xy) == count:

@@ -54,27 +54,19 @@ def fit_measurements(
             f"give at least {FEWEST_ROWS} and 1, at speeds where the turbine runs"
         )
     if np.ptp(target[train]) < 1e-9:
-        raise FitError(
-            "every measurement has the same efficiency, so none shows a wake; check them"
-        )
+        raise FitError("every measurement has the same efficiency, so none shows a wake; check them")
 
     wake = problem.wake
     oblique = replace(
         problem, wind=Wind(data.direction_deg + data.spread_deg / 7, data.speed_ms, data.weight)
     )
-    width, length = (
-        fit_cell_d(oblique, wake) if isinstance(wake, Fit) else problem.lattice_cell_d[::-1]
-    )
+    width, length = fit_cell_d(oblique, wake) if isinstance(wake, Fit) else problem.lattice_cell_d[::-1]
     ct = problem.turbine.ct(data.speed_ms[train])
     varies = bool(ct.max() > _THRUST_SPAN * ct.min())
     exponent = (
-        float(problem.turbine.thrust is not None)
-        if isinstance(wake, Fit)
-        else problem.kernel.thrust_exponent
+        float(problem.turbine.thrust is not None) if isinstance(wake, Fit) else problem.kernel.thrust_exponent
     )
-    kernel = Kernel(
-        0, 0, 0, 0, width, length, exponent, max(float(ct.max()), 1e-3), origin="measurements"
-    )
+    kernel = Kernel(0, 0, 0, 0, width, length, exponent, max(float(ct.max()), 1e-3), origin="measurements")
     predict, arrays = _predictor(replace(problem, wake=kernel), points, data)
 
     def settled(c: Coefficients) -> Coefficients:
@@ -118,14 +110,10 @@ def predict_measurements(problem: Problem, layouts: Any, data: Measurements) -> 
         return np.asarray(jax.jit(predict)(Coefficients.of(problem.kernel), arrays))
 
 
-def _efficiencies(
-    problem: Problem, points: Points, data: Measurements
-) -> tuple[Measurements, Floats]:
+def _efficiencies(problem: Problem, points: Points, data: Measurements) -> tuple[Measurements, Floats]:
     """The rows in which the turbine runs, and their values as shares of the wake-free power."""
     if (data.layout >= len(points)).any():
-        raise InputError(
-            f"layout {data.layout.max()} is measured, but only {len(points)} are given"
-        )
+        raise InputError(f"layout {data.layout.max()} is measured, but only {len(points)} are given")
     count = (points.x > 0).sum(axis=1)[data.layout]
     if (data.turbine >= count).any():
         raise InputError(
@@ -146,9 +134,7 @@ def _training_rows(data: Measurements, train_deg: tuple[float, float] | None) ->
         low, high = train_deg
         return (data.direction_deg - low) % 360 <= (high - low) % 360
     # Whole directions are held out: rows of one direction are too alike to test each other.
-    wind = np.unique(
-        np.column_stack([data.layout, data.direction_deg]), axis=0, return_inverse=True
-    )[1]
+    wind = np.unique(np.column_stack([data.layout, data.direction_deg]), axis=0, return_inverse=True)[1]
     group = wind.ravel() if wind.max(initial=0) >= 3 else np.arange(len(wind))
     return np.random.default_rng(0).permutation(group.max(initial=0) + 1)[group] % 4 != 3
 
@@ -167,13 +153,9 @@ def _predictor(problem: Problem, points: Points, data: Measurements) -> tuple[An
     lattice, used = build_lattice(problem, winds[:, 1]), points.x[layout] > 0
     plane, column = lattice.locate(points.xy_m[layout], np.arange(len(winds)))
     (planes, columns), stencil = lattice.shapes.max(axis=0).tolist(), Stencil(2, lattice.half_width)
-    if (
-        used & ((plane < 0) | (plane >= planes) | (column < 0) | (column >= lattice.shapes[:, 1:]))
-    ).any():
+    if (used & ((plane < 0) | (plane >= planes) | (column < 0) | (column >= lattice.shapes[:, 1:]))).any():
         raise InputError("the measured layout lies outside the problem's site; enlarge the site")
-    limits.within(
-        len(winds) * planes * columns, _MOST_CELLS, "cells to sweep", "bin the measurements"
-    )
+    limits.within(len(winds) * planes * columns, _MOST_CELLS, "cells to sweep", "bin the measurements")
     chunk = int(np.clip(_CELLS_AT_ONCE // (planes * columns), 1, len(winds)))
     chunks = -(-len(winds) // chunk)
     order = (np.arange(chunks * -(-len(winds) // chunks)) % len(winds)).reshape(chunks, -1)
@@ -182,12 +164,7 @@ def _predictor(problem: Problem, points: Points, data: Measurements) -> tuple[An
     thrust = np.maximum(turbine.ct(speed), 1e-9) / problem.kernel.reference_ct
     # On an oblong grid the narrower lattices end early, and the free stream starts there.
     live = np.arange(columns) < lattice.shapes[:, 1:]
-    cells: Any = (
-        np.where(used, plane, planes),
-        np.where(used, column, 0),
-        used,
-        np.arange(len(winds)),
-    )
+    cells: Any = (np.where(used, plane, planes), np.where(used, column, 0), used, np.arange(len(winds)))
     arrays = (
         jax.tree.map(lambda a: a[order], (Lanes(*cells), thrust, speed, live)),
         np.maximum(turbine.power_kw(speed), 1e-9),

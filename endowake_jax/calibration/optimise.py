@@ -45,19 +45,13 @@ def first_guess(cell_width_d: float, cell_length_d: float) -> Coefficients:
 
 
 def least_squares(
-    residuals: Residuals,
-    data: Any,
-    start: Coefficients,
-    tolerance: float,
-    steps: int = MOST_STEPS,
+    residuals: Residuals, data: Any, start: Coefficients, tolerance: float, steps: int = MOST_STEPS
 ) -> tuple[Coefficients, Floats]:
     """Minimise Σ residuals², until three steps together gain under `tolerance` of the loss."""
     with jax.enable_x64(True):
         data = jax.tree.map(jnp.asarray, data)
         origin = unconstrain(start)
-        basis = _whitening(
-            jax.jit(lambda angles, data: residuals(constrain(angles), data)), origin, data
-        )
+        basis = _whitening(jax.jit(lambda angles, data: residuals(constrain(angles), data)), origin, data)
         solver = optax.lbfgs(scale_init_precond=False)
 
         @jax.jit

@@ -94,7 +94,7 @@ def reference_power(problem: Problem, layouts: Any, fit: Fit) -> Floats:
 
 
 def _speeds(fit: Fit, frames: Array, speeds: Array, thrust: tuple[Array, Array]) -> Array:
-    return lax.map(lambda lane: _one_direction(fit, *lane, thrust), (frames, speeds))
+    return lax.map(lambda lane: _one_direction(fit, lane[0], lane[1], thrust), (frames, speeds))
 
 
 def _one_direction(fit: Fit, frame: Array, speeds: Array, thrust: tuple[Array, Array]) -> Array:
@@ -102,14 +102,12 @@ def _one_direction(fit: Fit, frame: Array, speeds: Array, thrust: tuple[Array, A
     along, across = frame
     wake = partial(gaussian_deficit, k=fit.k)
     if fit.model == "iea37":
-        each = wake(along - along[:, None], across - across[:, None], epsilon=_IEA37_WIDTH)
+        each = wake(along[None] - along[:, None], across[None] - across[:, None], epsilon=_IEA37_WIDTH)
         return jnp.outer(speeds, 1 - jnp.sqrt((each**2).sum(axis=0)))
 
     def cast(squares: Array, source: Array) -> tuple[Array, None]:
         ct = jnp.interp(speeds * (1 - jnp.sqrt(squares[:, source])), *thrust)
-        return squares + wake(
-            along - along[source], across - across[source], ct[:, None]
-        ) ** 2, None
+        return squares + wake(along - along[source], across - across[source], ct[:, None]) ** 2, None
 
     squares = lax.scan(cast, jnp.zeros((len(speeds), len(along))), jnp.arange(len(along)))[0]
     return speeds[:, None] * (1 - jnp.sqrt(squares))

@@ -83,33 +83,24 @@ def fit_wake(
         def residuals(c: Coefficients, data: tuple[Array, Array]) -> Array:
             return (jnp.sqrt(data[1]) * (_best_wake(c, *data, half_width)[1] - data[0])).ravel()
 
-        best, losses = least_squares(
-            residuals, data, first_guess(cell_width_d, length_d), 1e-9, steps
+        best, losses = least_squares(residuals, data, first_guess(cell_width_d, length_d), 1e-9, steps)
+        amplitude, field = map(
+            np.asarray, _best_wake(best, jnp.asarray(data[0]), jnp.asarray(data[1]), half_width)
         )
-        amplitude, field = map(np.asarray, _best_wake(best, *map(jnp.asarray, data), half_width))
 
     judged = window if wanted[window].any() else weight > 0
     error = rms((field - wanted)[judged])
     require_signal(error, wanted[judged])
     alpha, beta, gamma = map(float, np.asarray(best[:3]))
     kernel = Kernel(
-        alpha,
-        beta,
-        gamma,
-        1 - float(amplitude),
-        cell_width_d,
-        length_d,
-        reference_ct=ct,
-        origin=origin,
+        alpha, beta, gamma, 1 - float(amplitude), cell_width_d, length_d, reference_ct=ct, origin=origin
     )
     errors = {"deficit_rms": error}
     reference = np.where(known, wanted, np.nan)
     return Calibration(kernel, error / rms(wanted[judged]), errors, losses, reference, field)
 
 
-def _best_wake(
-    c: Coefficients, target: Array, weight: Array, half_width: int
-) -> tuple[Array, Array]:
+def _best_wake(c: Coefficients, target: Array, weight: Array, half_width: int) -> tuple[Array, Array]:
     """The field is linear in the source 2a = 1 − ρ, so the best source has a closed form."""
     planes, columns = target.shape
     x = jnp.zeros((planes + 1, columns), bool).at[0, columns // 2].set(True)

@@ -17,13 +17,9 @@ from ..model.problem import Problem
 from .result import Calibration
 
 
-def stored_fit(
-    problem: Problem, fit: Fit, announce: Callable[[str], None] | None = None
-) -> Calibration:
+def stored_fit(problem: Problem, fit: Fit, announce: Callable[[str], None] | None = None) -> Calibration:
     """`fit_farm`, from the cache if it is there. A damaged or unwritable cache is passed over."""
-    key = fingerprint(
-        __version__, problem.turbine, problem.wind, problem.site, problem.suggested_count, fit
-    )
+    key = fingerprint(__version__, problem.turbine, problem.wind, problem.site, problem.suggested_count, fit)
     folder = cache_folder("kernels")
     path = None if folder is None else folder / f"{key}.json"
     if path is not None:
@@ -32,9 +28,14 @@ def stored_fit(
             arrays = (np.array(kept[name]) for name in ("losses", "reference", "fitted"))
             losses, reference, fitted = arrays
             return Calibration(
-                Kernel(**kept["kernel"]), kept["residual"], kept["errors"], losses, reference,
-                fitted, tuple(kept["notes"]),
-            )  # fmt: skip
+                Kernel(**kept["kernel"]),
+                kept["residual"],
+                kept["errors"],
+                losses,
+                reference,
+                fitted,
+                tuple(kept["notes"]),
+            )
 
     from .farm import fit_farm  # optax is slow to import, and a cached fit does not need it
 

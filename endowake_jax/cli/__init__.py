@@ -16,8 +16,7 @@ from .score import score
 
 
 @click.group(
-    commands=[score, calibrate, plot, example],
-    context_settings={"help_option_names": ["-h", "--help"]},
+    commands=[score, calibrate, plot, example], context_settings={"help_option_names": ["-h", "--help"]}
 )
 @click.version_option(__version__, prog_name="endowake")
 def endowake() -> None:

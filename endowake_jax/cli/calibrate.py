@@ -26,9 +26,7 @@ _APPLIES = {
 @click.command()
 @click.argument("source", metavar="[PROBLEM]", required=False)
 @click.option("--out", type=common.PATH, help="Write the kernel to a .yaml or .json file.")
-@click.option(
-    "--plot", type=common.PATH, help="Draw reference, fit, difference and loss to an image."
-)
+@click.option("--plot", type=common.PATH, help="Draw reference, fit, difference and loss to an image.")
 @common.json_option
 @click.option("--cell-width-d", "--cell-d", type=float, help="Cell width, in rotor diameters.")
 @click.option("--cell-length-d", type=float, help="One wake: distance between planes [the width].")
@@ -36,17 +34,17 @@ _APPLIES = {
 @click.option("--k", type=float, help="Growth rate of the reference wake.")
 @click.option("--field", type=common.PATH, help="One wake: your own, as CSV of x_d,y_d,deficit.")
 @click.option("--measured", type=common.PATH, help="CSV of turbine powers or farm efficiencies.")
-@click.option(
-    "--layouts", "--layout", type=common.PATH, help="Measured: the layout [the problem's own]."
-)
+@click.option("--layouts", "--layout", type=common.PATH, help="Measured: the layout [the problem's own].")
 @click.option("--speed-ms", type=float, help="Measured: the wind speed, if the file has none.")
 @click.option("--spread-deg", type=float, help="Measured: standard deviation of the direction [0].")
-@click.option("--train-deg", type=(float, float), metavar="FROM TO",
-              help="Measured: fit on this sector and test on the rest.")  # fmt: skip
+@click.option(
+    "--train-deg",
+    type=(float, float),
+    metavar="FROM TO",
+    help="Measured: fit on this sector and test on the rest.",
+)
 @common.problem_options
-def calibrate(
-    source: str | None, out: Path | None, plot: Path | None, as_json: bool, **options: Any
-) -> None:
+def calibrate(source: str | None, out: Path | None, plot: Path | None, as_json: bool, **options: Any) -> None:
     """Fit the kernel: to one wake, to whole farms on PROBLEM's site, or to measurements."""
     from ..io import kernels
     from ..plots import IMAGE_SUFFIXES
@@ -73,10 +71,7 @@ def calibrate(
     for line in result.notes:
         common.note(line)
     summary = (
-        asdict(result.kernel)
-        | {"residual": result.residual}
-        | result.errors
-        | {"steps": len(result.losses)}
+        asdict(result.kernel) | {"residual": result.residual} | result.errors | {"steps": len(result.losses)}
     )
     if as_json:
         click.echo(json.dumps(summary))

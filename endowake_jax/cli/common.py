@@ -30,14 +30,10 @@ def problem_options(command: Callable[..., None]) -> Callable[..., None]:
     """The options that amend a problem; pass them on to `open_problem`."""
     for option in (
         click.option(
-            "--fit",
-            type=click.Choice(["bastankhah", "iea37"]),
-            help="Fit the kernel to this model.",
+            "--fit", type=click.Choice(["bastankhah", "iea37"]), help="Fit the kernel to this model."
         ),
         click.option(
-            "--separation-d",
-            type=float,
-            help="Least distance between turbines, in rotor diameters.",
+            "--separation-d", type=float, help="Least distance between turbines, in rotor diameters."
         ),
         click.option("--turbines", type=click.IntRange(0), help="The exact number of turbines."),
     ):
@@ -106,14 +102,12 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    table = Table(
-        *(Column(h, justify="right") for h in headings), box=box.SIMPLE_HEAD, pad_edge=False
-    )
+    table = Table(*(Column(h, justify="right") for h in headings), box=box.SIMPLE_HEAD, pad_edge=False)
     for row in rows:
         table.add_row(*map(plain, row))
-    Console(
-        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160
-    ).print(table)
+    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(
+        table
+    )
 
 
 @contextmanager

@@ -15,9 +15,7 @@ from . import common
 @click.argument("source", metavar="PROBLEM")
 @click.argument("layouts", type=common.PATH, required=False)
 @click.option("--out", type=common.PATH, required=True, help="A .png, .svg, .pdf or .html file.")
-@click.option(
-    "--figure", "figures", type=click.Choice(FIGURES), multiple=True, help="Draw only these."
-)
+@click.option("--figure", "figures", type=click.Choice(FIGURES), multiple=True, help="Draw only these.")
 @click.option("--index", type=click.IntRange(0), default=0, help="Which layout, counted from 0.")
 @click.option("--direction-deg", type=float, help="The flow map's wind [the most productive].")
 @click.option("--speed-ms", type=float, help="The flow map's speed [that direction's mean].")
@@ -50,9 +48,7 @@ def plot(
                 break
             before += len(block)
         problem = common.ready(problem)
-    scene = Scene(
-        problem, layout, read_history(layouts) if layouts else (), direction_deg, speed_ms
-    )
+    scene = Scene(problem, layout, read_history(layouts) if layouts else (), direction_deg, speed_ms)
     if out.suffix.lower() == ".html":
         write_text(out, report_html(scene, {}, figures))
     else:

@@ -21,19 +21,17 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("source", metavar="PROBLEM")
 @click.argument("layouts", type=common.PATH, required=False)
-@click.option(
-    "--out", type=common.PATH, help="Write every score to a .csv, .json, .npy or .npz file."
-)
+@click.option("--out", type=common.PATH, help="Write every score to a .csv, .json, .npy or .npz file.")
 @common.json_option
-@click.option(
-    "--random", type=click.IntRange(1, 1_000_000), metavar="N", help="Score N random layouts."
-)
+@click.option("--random", type=click.IntRange(1, 1_000_000), metavar="N", help="Score N random layouts.")
 @common.seed_option
+@click.option("--top", type=click.IntRange(0), default=10, show_default=True, help="Layouts to list.")
 @click.option(
-    "--top", type=click.IntRange(0), default=10, show_default=True, help="Layouts to list."
+    "--curve",
+    type=click.Choice(["exact", "interpolated", "envelope"]),
+    default="exact",
+    help="Which of the paper's power curves to use.",
 )
-@click.option("--curve", type=click.Choice(["exact", "interpolated", "envelope"]), default="exact",
-              help="Which of the paper's power curves to use.")  # fmt: skip
 @click.option("--float32", is_flag=True, help="Sweep in single precision.")
 @common.scheduler_option
 @common.problem_options
@@ -74,9 +72,7 @@ def score(
     api.score(problem, first, curve=curve, dtype=dtype)
     compiled = time.perf_counter()
     with common.progress_bar("scoring", batch.count) as advance:
-        scores = api.assess(
-            problem, batch, curve=curve, dtype=dtype, client=scheduler, progress=advance
-        )
+        scores = api.assess(problem, batch, curve=curve, dtype=dtype, client=scheduler, progress=advance)
     seconds = time.perf_counter() - compiled
 
     about = {"problem": problem.name, "seconds": seconds, "notes": problem.assumptions()}
@@ -103,12 +99,29 @@ def _print_ranking(scores: Scores, names: Sequence[str] | None, top: int) -> Non
     aep, gross = scores.aep_mwh, scores.gross_aep_mwh
     costs = bool(scores.cost_kw.any())
     common.print_table(
-        ["rank", "layout", "turbines", "power kW", *["less costs"] * costs, "AEP MWh", "gross MWh",
-         "wake loss", "breaks"],
+        [
+            "rank",
+            "layout",
+            "turbines",
+            "power kW",
+            *["less costs"] * costs,
+            "AEP MWh",
+            "gross MWh",
+            "wake loss",
+            "breaks",
+        ],
         (
-            [str(rank), names[i] if names else str(i), f"{scores.turbines[i]:g}",
-             f"{scores.power_kw[i]:,.1f}", *[f"{objective[i]:,.1f}"] * costs, f"{aep[i]:,.0f}",
-             f"{gross[i]:,.0f}", f"{loss[i]:.2%}", ", ".join(scores.broken(i)) or "-"]
+            [
+                str(rank),
+                names[i] if names else str(i),
+                f"{scores.turbines[i]:g}",
+                f"{scores.power_kw[i]:,.1f}",
+                *[f"{objective[i]:,.1f}"] * costs,
+                f"{aep[i]:,.0f}",
+                f"{gross[i]:,.0f}",
+                f"{loss[i]:.2%}",
+                ", ".join(scores.broken(i)) or "-",
+            ]
             for rank, i in enumerate(np.lexsort((-objective, ~scores.feasible))[:top].tolist(), 1)
         ),
-    )  # fmt: skip
+    )

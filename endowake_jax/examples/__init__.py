@@ -10,9 +10,7 @@ FOLDER = Path(__file__).parent
 def example_path(name: str) -> Path:
     known = sorted(path.stem for path in FOLDER.glob("*.yaml"))
     if name not in known:
-        raise InputError(
-            f"example:{name}: there is no such example; choose from {', '.join(known)}"
-        )
+        raise InputError(f"example:{name}: there is no such example; choose from {', '.join(known)}")
     return FOLDER / f"{name}.yaml"
 
 

@@ -83,7 +83,7 @@ def build_cases(problem: Problem) -> Cases:
         levels, split = np.array([kernel.reference_ct]), np.array([0.0, 1.0])
     return Cases(
         directions,
-        np.bincount(index, wind.probability),
+        np.bincount(index, wind.probability).astype(np.float64),
         levels / kernel.reference_ct,
         index,
         wind.speed_ms,

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import jax
@@ -13,6 +13,10 @@ import jax
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+DEVICE_BLOCK_CELLS = 64_000_000
+"""Cells in one block off the CPU, where wide blocks pay."""
+
+_KEPT_PROGRAMS = 200  # each holds memory maps, of which a process has a limited number
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # A plane is too small to share between threads; whole blocks are shared instead.
@@ -35,18 +39,15 @@ def compiled(function: Callable[..., Any], static: Hashable, device: Any, *argum
     key = function, static, device, shapes
     with _compiling:
         if key not in _compiled:
+            if len(_compiled) >= _KEPT_PROGRAMS:
+                del _compiled[next(iter(_compiled))]
             with jax.default_device(device):
-                lowered = jax.jit(function, static_argnums=0).lower(static, *arguments)
+                lowered = jax.jit(partial(function, static)).lower(*arguments)
                 try:
                     _compiled[key] = lowered.compile(_CPU_OPTIONS if on_cpu(device) else None)
                 except jax.errors.JaxRuntimeError:  # an XLA that no longer knows an option
                     _compiled[key] = lowered.compile()
         return _compiled[key]
-
-
-def compilations() -> int:
-    """How many sweeps this process has compiled."""
-    return len(_compiled)
 
 
 def on_cpu(device: Any) -> bool:

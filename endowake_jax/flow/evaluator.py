@@ -18,15 +18,10 @@ from ..model.turbine import Curve
 from . import dispatch
 from .cases import Curves, build_cases
 from .lattice import build_lattice, check_size
-from .mask_sweep import MOST_PIECES, MaskPlan, score_masks
-from .point_sweep import Lanes, PointPlan, score_lanes
+from .mask_sweep import MOST_PIECES, mask_plan, score_masks
+from .point_sweep import Lanes, point_plan, score_lanes
 from .sweep import Coefficients, Stencil, rho_at, taps
 
-# A block is a few milliseconds of work: long enough to hide its dispatch, short enough to share.
-_MASK_BLOCK_CELLS = 2_400_000
-_LANE_BLOCK_CELLS = 6_000_000
-_LANE_BLOCK_SLOTS = 32_768
-_DEVICE_BLOCK_CELLS = 64_000_000
 _HOST_SLOTS = 2_000_000  # turbine-directions located at a time
 
 
@@ -75,9 +70,7 @@ class Evaluator:
             deficits[at], powers[at] = deficit, power
         return deficits, powers
 
-    def sweep_lanes(
-        self, direction: Ints, plane: Ints, column: Ints, x: Floats
-    ) -> tuple[Floats, Floats]:
+    def sweep_lanes(self, direction: Ints, plane: Ints, column: Ints, x: Floats) -> tuple[Floats, Floats]:
         """Deficit and kW of a turbine, (lanes, slots, levels), in cells of the site's own lattice.
 
         A slot with x = 0 is a probe: it is read like any other, and casts no wake.
@@ -87,9 +80,7 @@ class Evaluator:
         for group in self._groups:
             shape = self.lattice.shapes[group[0]]
             at = np.flatnonzero((self.lattice.shapes[direction] == shape).all(axis=1))
-            for part, deficit, power in self._run(
-                shape, direction[at], plane[at], column[at], x[at]
-            ):
+            for part, deficit, power in self._run(shape, direction[at], plane[at], column[at], x[at]):
                 deficits[at[part]], powers[at[part]] = deficit, power
         return deficits, powers
 
@@ -171,19 +162,10 @@ class Evaluator:
             and self.knots.shape[2] <= MOST_PIECES
         )
 
-    def mask_plan(self, cpu: bool) -> tuple[MaskPlan, int]:
-        """The plan of the mask sweep and the layouts in one block."""
-        grid = self.problem.site
-        cells = (grid.rows + 2 * grid.frame) * (grid.columns + 2 * grid.frame)
-        chunk = (64 if cells < 40_000 else 16) if cpu else max(_DEVICE_BLOCK_CELLS // cells, 1)
-        block = chunk * min(max(_MASK_BLOCK_CELLS // (cells * chunk), 1), 128)
-        used = self.coefficients.any(axis=(0, 1))
-        terms = tuple(tuple(np.flatnonzero(piece).tolist()) for piece in used)
-        quarters = tuple(int(d) // 90 for d in self.cases.direction_deg)
-        return MaskPlan(self.stencil, grid.frame, quarters, terms, chunk), block
-
     def _mask_power(self, masks: Masks) -> Floats:
-        plan, block = self.mask_plan(_on_cpu())
+        plan, block = mask_plan(
+            self.stencil, self.problem.site, self.cases.direction_deg, self.coefficients, _on_cpu()
+        )
         total = np.empty(len(masks), self.dtype)
 
         def work(start: int, device: Any) -> None:
@@ -209,19 +191,6 @@ class Evaluator:
             self._tables[device] = weights, rho, Curves(knots, coefficients)
         arguments = block, np.int32(count), *self._tables[device]
         return dispatch.compiled(function, plan, device, *arguments)(*arguments)
-
-
-def point_plan(
-    stencil: Stencil, planes: int, columns: int, slots: int, levels: int, cpu: bool
-) -> tuple[PointPlan, int]:
-    """The plan of a point sweep and the lanes in one block."""
-    if not cpu:
-        chunk = min(max(_DEVICE_BLOCK_CELLS // (planes * columns), 1), 65_536)
-        return PointPlan(stencil, planes, columns, chunk, sparse=False), chunk
-    chunk = 8
-    lanes = min(_LANE_BLOCK_CELLS // (planes * columns * levels), _LANE_BLOCK_SLOTS // slots)
-    sparse = (planes + 1) * chunk * slots < 2**31  # the sparse form sorts 32-bit keys
-    return PointPlan(stencil, planes, columns, chunk, sparse), max(lanes // chunk, 1) * chunk
 
 
 _evaluators: weakref.WeakKeyDictionary[Problem, dict[Any, Evaluator]] = weakref.WeakKeyDictionary()

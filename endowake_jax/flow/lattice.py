@@ -47,9 +47,7 @@ class Lattice:
         axes, offsets = self.axes[direction][..., None], self.offsets[direction][..., None]
         plane, column = (
             np.floor(
-                east * axes[..., k, 0, :]
-                + north * axes[..., k, 1, :]
-                + (offsets[..., k, :] + _NEAREST)
+                east * axes[..., k, 0, :] + north * axes[..., k, 1, :] + (offsets[..., k, :] + _NEAREST)
             ).astype(np.int32)
             for k in (0, 1)
         )
@@ -91,9 +89,7 @@ def build_lattice(problem: Problem, direction_deg: Floats) -> Lattice:
         frame[:] = site.frame, math.floor((site.frame + 0.5) * site.cell_d / cell_d[1] - 0.5 + 0.01)
     margin = np.maximum(frame, [1, max(math.ceil(MARGIN_D / cell_d[1]), 2)])
     across_d = _diameter(outline - origin) / diameter_m
-    shapes = np.tile(
-        np.ceil(across_d / cell_d + 1e-6).astype(np.int64) + 1 + 2 * margin, (len(axes), 1)
-    )
+    shapes = np.tile(np.ceil(across_d / cell_d + 1e-6).astype(np.int64) + 1 + 2 * margin, (len(axes), 1))
     margins = np.full(len(axes), margin[1])
     if isinstance(site, Grid):
         axial = direction_deg % 90 == 0

@@ -3,13 +3,18 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from ..arrays import Floats
+from ..model.site import Grid
 from .cases import Curves
+from .dispatch import DEVICE_BLOCK_CELLS
 from .sweep import Stencil, advance, shifted, with_halo
 
 MOST_PIECES = 6
 """Every cell evaluates every piece of the curve, so a long curve is better served by points."""
+_BLOCK_CELLS = 1_200_000
 
 
 class MaskPlan(NamedTuple):
@@ -25,9 +30,19 @@ class MaskPlan(NamedTuple):
     """Layouts swept side by side; small enough for a plane to stay in the first-level cache."""
 
 
-def score_masks(
-    plan: MaskPlan, x: Array, count: Array, weights: Array, rho: Array, curves: Curves
-) -> Array:
+def mask_plan(
+    stencil: Stencil, grid: Grid, direction_deg: Floats, coefficients: Floats, cpu: bool
+) -> tuple[MaskPlan, int]:
+    """The plan of a mask sweep and the layouts in one block."""
+    cells = (grid.rows + 2 * grid.frame) * (grid.columns + 2 * grid.frame)
+    chunk = (64 if cells < 40_000 else 16) if cpu else max(DEVICE_BLOCK_CELLS // cells, 1)
+    block = chunk * min(max(_BLOCK_CELLS // (cells * chunk), 1), 128)
+    terms = tuple(tuple(np.flatnonzero(piece).tolist()) for piece in np.abs(coefficients).sum(axis=(0, 1)))
+    quarters = tuple(int(direction) // 90 for direction in direction_deg)
+    return MaskPlan(stencil, grid.frame, quarters, terms, chunk), block
+
+
+def score_masks(plan: MaskPlan, x: Array, count: Array, weights: Array, rho: Array, curves: Curves) -> Array:
     """Expected kW of the first `count` layouts of `x` (block, rows, columns).
 
     The count is a run-time value, so one compiled block serves every batch size.

@@ -6,8 +6,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .cases import Curves, look_up
+from .dispatch import DEVICE_BLOCK_CELLS
 from .sweep import Stencil, deficits, flow_row, wake_row, with_halo
 
+# A block is a few milliseconds of work: long enough to hide its dispatch, short enough to share.
+_BLOCK_CELLS = 6_000_000
+_BLOCK_SLOTS = 32_768
 _EVENTS = 8  # turbines handled by one pass of the sparse form's inner loop
 
 
@@ -29,6 +33,19 @@ class PointPlan(NamedTuple):
     chunk: int
     """Lanes swept side by side."""
     sparse: bool
+
+
+def point_plan(
+    stencil: Stencil, planes: int, columns: int, slots: int, levels: int, cpu: bool
+) -> tuple[PointPlan, int]:
+    """The plan of a point sweep and the lanes in one block."""
+    if not cpu:
+        chunk = min(max(DEVICE_BLOCK_CELLS // (planes * columns), 1), 65_536)
+        return PointPlan(stencil, planes, columns, chunk, sparse=False), chunk
+    chunk = 8
+    lanes = min(_BLOCK_CELLS // (planes * columns * levels), _BLOCK_SLOTS // slots)
+    sparse = (planes + 1) * chunk * slots < 2**31  # the sparse form sorts 32-bit keys
+    return PointPlan(stencil, planes, columns, chunk, sparse), max(lanes // chunk, 1) * chunk
 
 
 def score_lanes(
@@ -67,11 +84,7 @@ def dense_deficits(
     x = x.at[at].max(lanes.x, mode="drop")
 
     def one_level(level_rho: Array) -> Array:
-        return (
-            deficits(x, weights, level_rho, plan.stencil, live)
-            .at[at]
-            .get(mode="fill", fill_value=0)
-        )
+        return deficits(x, weights, level_rho, plan.stencil, live).at[at].get(mode="fill", fill_value=0)
 
     return jnp.moveaxis(lax.map(one_level, rho), 0, -1)
 
@@ -102,9 +115,7 @@ def sparse_deficits(plan: PointPlan, lanes: Lanes, weights: Array, rho: Array) -
             strength = lax.dynamic_slice_in_dim(x, start, _EVENTS)[:, None]
             # Events past this plane's last are read again, rightly, when their own plane comes.
             wake = jnp.where(batch[:, 2:] == index, wake_row(deficit, strength, rho[None]), 0)
-            footprint = jnp.clip(
-                batch[:, :1] + aside, stencil.halo, stencil.halo + plan.columns - 1
-            )
+            footprint = jnp.clip(batch[:, :1] + aside, stencil.halo, stencil.halo + plan.columns - 1)
             ahead = ahead.at[footprint, batch[:, 1:2]].max(wake[:, None], mode="promise_in_bounds")
             return start + _EVENTS, ahead, lax.dynamic_update_slice_in_dim(found, deficit, start, 0)
 

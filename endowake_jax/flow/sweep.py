@@ -83,9 +83,7 @@ def advance(plane: Array, x: Array, weights: Array, rho: Array, stencil: Stencil
     return with_halo(reduce(jnp.maximum, wakes, flow_row(plane, weights, stencil)), stencil)
 
 
-def deficits(
-    x: Array, weights: Array, rho: Array, stencil: Stencil, live: Array | None = None
-) -> Array:
+def deficits(x: Array, weights: Array, rho: Array, stencil: Stencil, live: Array | None = None) -> Array:
     """The deficit in every cell of `x` (planes, columns, ...), swept along the first axis.
 
     Columns where `live` (columns, ...) is False are held at free stream.

@@ -18,8 +18,16 @@ class Column:
 
 
 _LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": 0.3048}
-_SPEED = {"ms": 1.0, "ms1": 1.0, "mps": 1.0, "kmh": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600,
-          "kt": 1852 / 3600, "knots": 1852 / 3600}  # fmt: skip
+_SPEED = {
+    "ms": 1.0,
+    "ms1": 1.0,
+    "mps": 1.0,
+    "kmh": 1 / 3.6,
+    "mph": 0.44704,
+    "kn": 1852 / 3600,
+    "kt": 1852 / 3600,
+    "knots": 1852 / 3600,
+}
 _POWER = {"kw": 1.0, "w": 1e-3, "mw": 1e3}
 _ANGLE = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "degn": 1.0, "n": 1.0, "rad": 180 / math.pi}
 _SHARE = {"-": 1.0, "percent": 0.01}
@@ -29,9 +37,7 @@ FREQUENCY = Column(
     "probability frequency freq freqval prob p f weight sectorprobability sectorfrequency",
     {"-": 1.0, "percent": 1.0, "h": 1.0, "hours": 1.0},
 )
-DIRECTION = Column(
-    "direction winddirection wd wdir dir winddir sector sectorcentre sectorcenter", _ANGLE
-)
+DIRECTION = Column("direction winddirection wd wdir dir winddir sector sectorcentre sectorcenter", _ANGLE)
 SPEED = Column("speed windspeed ws wsp u v velocity", _SPEED)
 WEIBULL_A = Column("a weibulla scale weibullscale", _SPEED)
 WEIBULL_K = Column("k weibullk shape weibullshape", {"-": 1.0})

@@ -40,9 +40,7 @@ class _Loader(_Base):  # type: ignore[misc]
 
 
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float",
-    re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"),
-    list("-+.0123456789"),
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), list("-+.0123456789")
 )
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
@@ -54,9 +52,7 @@ def read_document(path: Path) -> dict[str, Any]:
     """The mapping that a YAML or JSON file holds."""
     document = _Reader().read(path, ())[0]
     if not isinstance(document, dict):
-        raise InputError(
-            f"{path}: this file holds no `key: value` lines; check that it is the right one"
-        )
+        raise InputError(f"{path}: this file holds no `key: value` lines; check that it is the right one")
     return document
 
 
@@ -86,9 +82,7 @@ class _Reader:
             limits.within(len(self.done), limits.INCLUDES, "included files", "merge them")
             if real not in self.done:
                 is_json = path.suffix.lower() in (".json", ".geojson")
-                self.done[real] = (
-                    (_json(text), 1) if is_json else self._yaml(text, path, (*parents, real))
-                )
+                self.done[real] = (_json(text), 1) if is_json else self._yaml(text, path, (*parents, real))
             return self.done[real]
 
     def _yaml(self, text: str, path: Path, parents: tuple[Path, ...]) -> tuple[Any, int]:
@@ -108,9 +102,7 @@ class _Reader:
             reason = str(error).splitlines()[0]
             raise InputError(f"this is not valid YAML ({reason}); check it in an editor") from None
 
-    def _survey(
-        self, text: str, path: Path, parents: tuple[Path, ...]
-    ) -> tuple[dict[str, Any], int]:
+    def _survey(self, text: str, path: Path, parents: tuple[Path, ...]) -> tuple[dict[str, Any], int]:
         """Walk the events once, so that nesting and aliases are measured before anything is built."""
         included: dict[str, Any] = {}
         sizes: dict[str | None, int] = {}
@@ -130,15 +122,11 @@ class _Reader:
             elif isinstance(event, yaml.CollectionStartEvent):
                 opened.append((event.anchor, total))
                 total += 1
-                limits.within(
-                    len(opened), limits.YAML_DEPTH, "levels of nesting", "flatten the file"
-                )
+                limits.within(len(opened), limits.YAML_DEPTH, "levels of nesting", "flatten the file")
             elif isinstance(event, yaml.CollectionEndEvent):
                 anchor, before = opened.pop()
                 sizes[anchor] = total - before
-            limits.within(
-                total, limits.YAML_VALUES, "values, aliases included,", "use fewer aliases"
-            )
+            limits.within(total, limits.YAML_VALUES, "values, aliases included,", "use fewer aliases")
         return included, total
 
 

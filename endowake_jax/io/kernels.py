@@ -29,9 +29,5 @@ def save_kernel(kernel: Kernel, path: str | Path, residual: float | None = None)
     document["cell_width_d"] = kernel.cell_width_d or 1.0
     document = {key: value for key, value in document.items() if value is not None}
     as_json = Path(path).suffix.lower() == ".json"
-    text = (
-        json.dumps(document, indent=2) + "\n"
-        if as_json
-        else yaml.safe_dump(document, sort_keys=False)
-    )
+    text = json.dumps(document, indent=2) + "\n" if as_json else yaml.safe_dump(document, sort_keys=False)
     write_text(Path(path), text)

@@ -62,9 +62,7 @@ def open_layouts(path: Path, problem: Problem) -> LayoutSource:
         if suffix in (".json", ".yaml", ".yml"):
             return LayoutSource.of(_in_document(read_document(path), problem))
         table = read_table(path, _COLUMNS, "x_m,y_m or row,column")
-        by_cell = table.has("row", "column") and (
-            isinstance(problem.site, Grid) or not table.has("x")
-        )
+        by_cell = table.has("row", "column") and (isinstance(problem.site, Grid) or not table.has("x"))
         xy = _cell_centres(table, problem) if by_cell else coordinates(table)
         layouts = as_layouts(problem, [xy[rows] for rows in table.groups("layout")], masks=False)
         return LayoutSource.of(layouts, table.labels.get("layout"))
@@ -96,9 +94,7 @@ def _in_document(document: dict[str, Any], problem: Problem) -> Layouts:
     else:
         check_version(document)
         if document.get("objective_kw", 0) is None:
-            raise InputError(
-                f"this result holds no layout (its status is {document.get('status')})"
-            )
+            raise InputError(f"this result holds no layout (its status is {document.get('status')})")
         x, y = root["x_m"].numbers(), root["y_m"].numbers()
         if x.shape != y.shape or x.ndim != 1:
             raise InputError("x_m and y_m differ in length; give one of each for every turbine")
@@ -113,9 +109,7 @@ def _cell_centres(table: Table, problem: Problem) -> Floats:
     if not isinstance(grid, Grid):
         raise InputError("rows and columns need a grid, and this site has none; give x_m,y_m")
     cells = np.column_stack([table["row"], table["column"]])
-    for at in np.flatnonzero(((cells % 1 != 0) | (cells < 0) | (cells >= grid.shape)).any(axis=1))[
-        :1
-    ]:
+    for at in np.flatnonzero(((cells % 1 != 0) | (cells < 0) | (cells >= grid.shape)).any(axis=1))[:1]:
         raise InputError(
             f"line {table.lines[at]}: row {cells[at, 0]:g}, column {cells[at, 1]:g} is not a cell of "
             f"the {grid.rows} × {grid.columns} grid; give whole numbers, counted from 0"
@@ -133,26 +127,22 @@ def _open_array(path: Path, problem: Problem) -> LayoutSource:
     each = math.prod(batch[1:])
     limits.within(each, limits.GRID_SIDE**2, "values in one layout", "check the array's shape")
     if fortran:  # a layout's values lie all over the file, so it is read whole
-        limits.within(batch[0] * each * dtype.itemsize, limits.TABLE_BYTES, "bytes in Fortran order",
-                      "save np.ascontiguousarray(layouts)")  # fmt: skip
+        limits.within(
+            batch[0] * each * dtype.itemsize,
+            limits.TABLE_BYTES,
+            "bytes in Fortran order",
+            "save np.ascontiguousarray(layouts)",
+        )
 
     def read(size: int) -> Iterator[Layouts]:
         with located(path), _array_stream(path) as (file, *_):
-            whole = (
-                _take(file, batch[0] * each, dtype).reshape(batch, order="F") if fortran else None
-            )
+            whole = _take(file, batch[0] * each, dtype).reshape(batch, order="F") if fortran else None
             for start in range(0, batch[0], size):
                 count = min(size, batch[0] - start)
-                block = (
-                    _take(file, count * each, dtype)
-                    if whole is None
-                    else whole[start : start + count]
-                )
+                block = _take(file, count * each, dtype) if whole is None else whole[start : start + count]
                 yield as_layouts(problem, block.reshape(count, *batch[1:]), start)
 
-    return LayoutSource(
-        batch[0], read, each * max(dtype.itemsize // 2, 1) * (4 if batch[2] == 2 else 1)
-    )
+    return LayoutSource(batch[0], read, each * max(dtype.itemsize // 2, 1) * (4 if batch[2] == 2 else 1))
 
 
 def _take(file: IO[bytes], count: int, dtype: np.dtype[Any]) -> Any:
@@ -173,26 +163,18 @@ def _array_stream(path: Path) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool
                 names = archive.namelist()
                 if len(names) != 1 and "layouts.npy" not in names:
                     found = ", ".join(name.removesuffix(".npy") for name in names) or "no array"
-                    raise InputError(
-                        f"the archive holds {found}; name the array to score `layouts`"
-                    )
+                    raise InputError(f"the archive holds {found}; name the array to score `layouts`")
                 file = archive.open("layouts.npy" if len(names) > 1 else names[0])
             file.seek(0)
             form = np.lib.format
             header = (
-                form.read_array_header_1_0
-                if form.read_magic(file) == (1, 0)
-                else form.read_array_header_2_0
+                form.read_array_header_1_0 if form.read_magic(file) == (1, 0) else form.read_array_header_2_0
             )
             shape, fortran, dtype = header(file)
             if dtype.kind not in "biuf":
-                raise InputError(
-                    f"the array holds {dtype} values, and no pickle is loaded; save numbers"
-                )
+                raise InputError(f"the array holds {dtype} values, and no pickle is loaded; save numbers")
             yield file, shape, fortran, dtype
         except InputError:
             raise
         except (ValueError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(
-                f"this is not a sound NumPy file ({error}); save it with np.save"
-            ) from None
+            raise InputError(f"this is not a sound NumPy file ({error}); save it with np.save") from None

@@ -19,9 +19,7 @@ def read_netcdf(path: Path) -> dict[str, Any]:
         try:
             import h5netcdf
         except ImportError:
-            raise InputError(
-                "reading NetCDF needs an extra; install endowake-jax[netcdf]"
-            ) from None
+            raise InputError("reading NetCDF needs an extra; install endowake-jax[netcdf]") from None
         try:
             with h5netcdf.File(file, "r") as dataset:
                 variables = dict(dataset.variables)

@@ -12,8 +12,19 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _OTHER = {",": ".", ".": ","}
-_FOLD = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None,
-                       "\ufeff": None, "\x1a": None, "\x00": None})  # fmt: skip
+_FOLD = str.maketrans(
+    {
+        "−": "-",
+        "–": "-",
+        "\xa0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "\u200b": None,
+        "\ufeff": None,
+        "\x1a": None,
+        "\x00": None,
+    }
+)
 
 
 def tidy(cell: str) -> str:

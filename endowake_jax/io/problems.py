@@ -53,7 +53,7 @@ def read_problem(source: str | Path) -> Problem:
         check_version(document)
         file = parse(schema.ProblemFile, document, "")
         plant = None if file.windio is None else relative(path, file.windio)
-        return _assemble(path, file, plant and (plant, Node(read_document(plant))))
+        return _assemble(path, file, None if plant is None else (plant, Node(read_document(plant))))
 
 
 def _refuse_part(path: Path, marks: set[str]) -> None:
@@ -82,9 +82,7 @@ def _assemble(path: Path, file: schema.ProblemFile, plant: tuple[Path, Node] | N
             ground = windio.read_ground(place) if place else None
         name = name or root.value.get("name")
         if file.wake is None and "attributes" in root and "analysis" in root["attributes"]:
-            notes.append(
-                "The file's attributes.analysis is not used; `wake` or --fit sets the model."
-            )
+            notes.append("The file's attributes.analysis is not used; `wake` or --fit sets the model.")
     if turbine is None or wind is None or (file.site is None and ground is None):
         missing = "turbine" if turbine is None else "wind" if wind is None else "site"
         where = f", beside `windio: {plant[0].name}`" if plant else ""
@@ -96,20 +94,11 @@ def _assemble(path: Path, file: schema.ProblemFile, plant: tuple[Path, Node] | N
     wake = _wake(path, file.wake, site, wind)
     with located("wake"):
         problem = Problem(
-            turbine,
-            wind,
-            site,
-            wake,
-            layout,
-            str(name or path.stem),
-            tuple(layouts),
-            notes=tuple(notes),
+            turbine, wind, site, wake, layout, str(name or path.stem), tuple(layouts), notes=tuple(notes)
         )
     if file.layouts is None:
         return problem
-    blocks = [
-        as_points(problem, b) for b in open_layouts(relative(path, file.layouts), problem).blocks()
-    ]
+    blocks = [as_points(problem, b) for b in open_layouts(relative(path, file.layouts), problem).blocks()]
     return replace(
         problem, layouts=tuple(xy[x > 0] for b in blocks for xy, x in zip(b.xy_m, b.x, strict=True))
     )
@@ -118,16 +107,11 @@ def _assemble(path: Path, file: schema.ProblemFile, plant: tuple[Path, Node] | N
 def _turbine(path: Path, value: Any) -> Turbine:
     value = {"file": value} if isinstance(value, str) else value
     forms: dict[str, tuple[Any, Any]] = {
-        "file": (
-            schema.TurbineFile,
-            lambda file, **rest: read_turbine(relative(path, file), **rest),
-        ),
+        "file": (schema.TurbineFile, lambda file, **rest: read_turbine(relative(path, file), **rest)),
         "power_kw": (schema.TableTurbine, Turbine.tabulated),
         "rated_ms": (schema.RampTurbine, Turbine.ramp),
     }
-    form, build = next(
-        (forms[k] for k in forms if k in Node(value)), (schema.IdealTurbine, Turbine.ideal)
-    )
+    form, build = next((forms[k] for k in forms if k in Node(value)), (schema.IdealTurbine, Turbine.ideal))
     section = parse(form, value, "turbine")
     with located("turbine"):
         turbine: Turbine = build(**section.given("hub_height_m"))
@@ -136,9 +120,7 @@ def _turbine(path: Path, value: Any) -> Turbine:
 
 def _wind(path: Path, value: Any) -> Wind:
     if not isinstance(value, list):
-        section = parse(
-            schema.WindFile, {"file": value} if isinstance(value, str) else value, "wind"
-        )
+        section = parse(schema.WindFile, {"file": value} if isinstance(value, str) else value, "wind")
         with located("wind"):
             wind = read_wind(relative(path, section.file), **section.given("file", "height_m"))
         return replace(wind, height_m=section.height_m or wind.height_m)
@@ -169,21 +151,12 @@ def _site(
     options = section.given("boundary", "circle", "exclusions", "candidates")
     pads, costs = _candidates(path, section.candidates)
     if costs is not None and options.setdefault("cost_kw", costs) is not costs:
-        raise InputError(
-            "site.cost_kw is given, and the candidates have costs too; keep one of them"
-        )
+        raise InputError("site.cost_kw is given, and the candidates have costs too; keep one of them")
     with located("site"):
-        return Area(
-            shapely.union_all(outlines) if outlines else None,
-            exclusions,
-            candidates=pads,
-            **options,
-        )
+        return Area(shapely.union_all(outlines) if outlines else None, exclusions, candidates=pads, **options)
 
 
-def _shapes(
-    path: Path, value: Any, place: str
-) -> tuple[list[shapely.Geometry], list[shapely.Geometry]]:
+def _shapes(path: Path, value: Any, place: str) -> tuple[list[shapely.Geometry], list[shapely.Geometry]]:
     """A file name, a ring of [x, y], a circle, or a list of those."""
     if value is None or value == []:
         return [], []
@@ -201,9 +174,7 @@ def _shapes(
         with located(place):
             return [circle(**disc.given())], []
     first = value[0] if isinstance(value, list) else None
-    if isinstance(first, str | dict) or (
-        isinstance(first, list) and first and isinstance(first[0], list)
-    ):
+    if isinstance(first, str | dict) or (isinstance(first, list) and first and isinstance(first[0], list)):
         parts = [_shapes(path, part, f"{place}[{i}]") for i, part in enumerate(value)]
         return [s for part in parts for s in part[0]], [s for part in parts for s in part[1]]
     return [polygon(place, value)], []
@@ -226,9 +197,7 @@ def _wake(path: Path, value: Any, site: Grid | Area, wind: Wind) -> Kernel | Fit
     if value is None:
         return None
     if "file" not in Node(value):
-        section = parse(
-            schema.WakeFit if "fit" in Node(value) else schema.WakeNumbers, value, "wake"
-        )
+        section = parse(schema.WakeFit if "fit" in Node(value) else schema.WakeNumbers, value, "wake")
         with located("wake"):
             if isinstance(section, schema.WakeFit):
                 return Fit(section.fit, **section.given("fit"))
@@ -237,9 +206,7 @@ def _wake(path: Path, value: Any, site: Grid | Area, wind: Wind) -> Kernel | Fit
     kernel = read_kernel(relative(path, stored.file))
     width = kernel.cell_width_d or 1.0
     # Under oblique winds a grid may use finer cells than its own; under axial ones it must be asked.
-    wanted = stored.cell_width_d or (
-        site.cell_d if isinstance(site, Grid) and wind.is_axial else width
-    )
+    wanted = stored.cell_width_d or (site.cell_d if isinstance(site, Grid) and wind.is_axial else width)
     if not math.isclose(width, wanted, rel_tol=1e-3):
         raise InputError(
             f"wake: {stored.file} was fitted for cells {width:g} D wide, and this problem's are "

@@ -174,9 +174,7 @@ def parse(section: type[S], value: Any, path: str) -> S:
         return section.model_validate(value)
     except ValidationError as failure:
         # A misspelt key is also a missing one; the misspelling is the more useful to hear of.
-        error = min(
-            failure.errors(), key=lambda e: e["type"] not in ("extra_forbidden", "invalid_key")
-        )
+        error = min(failure.errors(), key=lambda e: e["type"] not in ("extra_forbidden", "invalid_key"))
     steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in error["loc"])
     place = (path + steps).lstrip(".")
     if error["type"] in ("extra_forbidden", "invalid_key"):

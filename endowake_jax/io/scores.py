@@ -17,9 +17,7 @@ _BLOCK = 20_000
 _BROKEN = [Violation(bits).names() for bits in range(1 << len(Violation))]
 
 
-def write_scores(
-    path: Path, scores: Scores, names: Sequence[str] | None, about: dict[str, Any]
-) -> None:
+def write_scores(path: Path, scores: Scores, names: Sequence[str] | None, about: dict[str, Any]) -> None:
     suffix = path.suffix.lower()
     with replacing(path) as file:
         if suffix == ".npy":
@@ -27,17 +25,11 @@ def write_scores(
         elif suffix == ".npz":
             np.savez(file, **{key: getattr(scores, key) for key in (*_NUMBERS, "feasible")})
         else:
-            pieces = (
-                json_pieces(scores, names, about)
-                if suffix == ".json"
-                else _csv_pieces(scores, names)
-            )
+            pieces = json_pieces(scores, names, about) if suffix == ".json" else _csv_pieces(scores, names)
             file.writelines(piece.encode("utf-8", "replace") for piece in pieces)
 
 
-def json_pieces(
-    scores: Scores, names: Sequence[str] | None, about: dict[str, Any]
-) -> Iterator[str]:
+def json_pieces(scores: Scores, names: Sequence[str] | None, about: dict[str, Any]) -> Iterator[str]:
     """One JSON object: `about`, and the list `layouts`."""
     numbers = ", ".join(f'"{key}": %r' for key in _NUMBERS)
     tails = [json.dumps({"feasible": not names_, "violations": names_})[1:] for names_ in _BROKEN]
@@ -80,6 +72,4 @@ def _rows(scores: Scores) -> Iterator[Iterator[tuple[int, tuple[Any, ...], int]]
     for start in range(0, len(scores), _BLOCK):
         part = slice(start, start + _BLOCK)
         values = zip(*(column[part].tolist() for column in columns), strict=True)
-        yield zip(
-            range(start, start + _BLOCK), values, scores.violations[part].tolist(), strict=False
-        )
+        yield zip(range(start, start + _BLOCK), values, scores.violations[part].tolist(), strict=False)

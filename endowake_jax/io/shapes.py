@@ -43,9 +43,7 @@ def read_candidates(path: Path) -> tuple[Floats, Floats | None]:
 
 def coordinates(table: Table) -> Floats:
     if table.has("longitude") and not table.has("x"):
-        raise InputError(
-            "the coordinates are in degrees; project them to metres (UTM, for example)"
-        )
+        raise InputError("the coordinates are in degrees; project them to metres (UTM, for example)")
     xy = checks.points("the coordinates", np.column_stack([table["x"], table["y"]]))
     checks.not_degrees("x and y", xy)
     return xy
@@ -65,8 +63,6 @@ def _geojson(node: Node) -> list[shapely.Geometry]:
         rings = [polygon(ring.path, np.atleast_2d(ring.numbers())[:, :2]) for ring in part.each()]
         if rings:
             shapes.append(
-                shapely.difference(rings[0], shapely.union_all(rings[1:]))
-                if rings[1:]
-                else rings[0]
+                shapely.difference(rings[0], shapely.union_all(rings[1:])) if rings[1:] else rings[0]
             )
     return shapes

@@ -94,9 +94,7 @@ def _header(
                 best = at, delimiter, [cell.strip() for cell in cells], named
     if not best[3]:
         first = next((line.strip()[:60] for line in head if line.strip()), None)
-        start = (
-            "the file is empty" if first is None else f"no header was found (it starts {first!r})"
-        )
+        start = "the file is empty" if first is None else f"no header was found (it starts {first!r})"
         raise InputError(f"{start}; start the table with a line such as {expected}")
     keys = [key for _, key, _ in best[3]]
     for key in keys:
@@ -162,9 +160,7 @@ def _read(
     return table
 
 
-def _holds_units(
-    row: list[str], found: list[tuple[int, str, str]], columns: dict[str, Column]
-) -> bool:
+def _holds_units(row: list[str], found: list[tuple[int, str, str]], columns: dict[str, Column]) -> bool:
     cells = [(unit_of(row[i]), columns[key]) for i, key, _ in found if not columns[key].text]
     return any(unit not in ("", "-") for unit, _ in cells) and all(
         not unit or unit in column.units for unit, column in cells
@@ -185,9 +181,7 @@ def _settle(table: Table, unsure: list[tuple[str, int, str]], dotted: bool, deli
             continue
         place = f"line {table.lines[row]}: {key} is {original.strip()[:40]!r}"
         scale = 0.01 if cell.endswith("%") and table.units[key] != "percent" else 1.0
-        readings = {numerals.parse(cell.removesuffix("%").rstrip(), m) for m in marks or ",."} - {
-            None
-        }
+        readings = {numerals.parse(cell.removesuffix("%").rstrip(), m) for m in marks or ",."} - {None}
         if not readings:
             raise InputError(f"{place}; give a number, or remove the line")
         if len(readings) > 1 or ("," in cell and len(marks) > 1):

@@ -23,18 +23,14 @@ _MEASURED = {
 _FIELD = {"x": columns.ALONG, "y": columns.ACROSS, "deficit": columns.DEFICIT}
 
 
-def read_measurements(
-    path: Path, speed_ms: float | None = None, spread_deg: float = 0.0
-) -> Measurements:
+def read_measurements(path: Path, speed_ms: float | None = None, spread_deg: float = 0.0) -> Measurements:
     """`speed_ms` stands in for a missing speed column. Standard errors become weights."""
     with located(path):
         expected = "direction_deg,speed_ms,turbine,power_kw or direction_deg,speed_ms,efficiency"
         table = read_table(path, _MEASURED, expected)
         values = table.values
         if table.has("speed") == (speed_ms is not None):
-            raise InputError(
-                "the wind speed is needed once: as a speed_ms column, or as --speed-ms"
-            )
+            raise InputError("the wind speed is needed once: as a speed_ms column, or as --speed-ms")
         if table.has("power") == table.has("efficiency") or not table.has("direction"):
             raise InputError(f"the columns are {', '.join(table.headings)}; give {expected}")
         weight = values.get("weight", np.ones(len(table.lines)))
@@ -68,6 +64,4 @@ def read_field(path: Path, along_d: Floats, across_d: Floats) -> Floats:
         try:
             return griddata(points, table.values["deficit"][known], (along_d, across_d))
         except (QhullError, ValueError):
-            raise InputError(
-                "the samples do not cover an area; give several x and several y"
-            ) from None
+            raise InputError("the samples do not cover an area; give several x and several y") from None

@@ -94,13 +94,9 @@ def _read_floris(root: Node) -> Turbine:
     table = root["power_thrust_table"]
     if root.value.get("multi_dimensional_cp_ct"):
         raise InputError("multi_dimensional_cp_ct: the model has one curve; give one table")
-    turbine = Turbine.tabulated(
-        root["rotor_diameter"].number(),
-        *(table[name].numbers() for name in ("wind_speed", "power", "thrust_coefficient")),
-    )
-    note = (
-        f"Air density: {table.optional('ref_air_density') or AIR_DENSITY:g} kg/m³, the curve's own."
-    )
+    speed, power, ct = (table[name].numbers() for name in ("wind_speed", "power", "thrust_coefficient"))
+    turbine = Turbine.tabulated(root["rotor_diameter"].number(), speed, power, ct)
+    note = f"Air density: {table.optional('ref_air_density') or AIR_DENSITY:g} kg/m³, the curve's own."
     return replace(
         turbine,
         hub_height_m=root.optional("hub_height"),

@@ -33,11 +33,7 @@ def read_wtg(path: Path, air_density: float) -> Turbine:
     )
     cuts = () if strategy is None else ("LowSpeedCutIn", "HighSpeedCutOut")
     turbine = Turbine.tabulated(
-        _attribute(root, "RotorDiameter"),
-        speed,
-        watts / 1000,
-        ct,
-        *(_attribute(strategy, c) for c in cuts),
+        _attribute(root, "RotorDiameter"), speed, watts / 1000, ct, *(_attribute(strategy, c) for c in cuts)
     )
     height = root.findtext("{*}SuggestedHeights/{*}Height")
     note = f"Air density: the turbine's table for {_attribute(table, 'AirDensity'):g} kg/m³ is used"

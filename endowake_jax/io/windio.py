@@ -14,23 +14,16 @@ from ..model.site import circle, polygon
 from ..model.turbine import Turbine, thrust_table
 from .node import Node
 
-_SITE_KEYS = (
-    "name",
-    "boundaries",
-    "exclusions",
-    "energy_resource",
-    "bathymetry",
-    "roads",
-    "elevation",
-)
+_SITE_KEYS = ("name", "boundaries", "exclusions", "energy_resource", "bathymetry", "roads", "elevation")
 _FARM_KEYS = "layouts", "turbines", "turbine_types"
 
 
 def is_windio(document: dict[str, Any]) -> bool:
     root = Node(document)
-    return any(key in root for key in ("wind_farm", "boundaries", "turbines", "turbine_types")) or (
-        "site" in root and "boundaries" in root["site"]
-    )
+    if any(key in root for key in ("turbine", "wind", "windio")):
+        return False
+    site = site_of(root)
+    return farm_of(root) is not None or (site is not None and "boundaries" in site)
 
 
 def site_of(root: Node) -> Node | None:
@@ -52,9 +45,7 @@ def read_ground(site: Node) -> tuple[shapely.Geometry, list[shapely.Geometry]]:
     """The boundary and the exclusions."""
     site.only(*_SITE_KEYS)
     exclusions = site["exclusions"].each() if "exclusions" in site else []
-    return shapely.union_all(_shapes(site["boundaries"])), [
-        s for e in exclusions for s in _shapes(e)
-    ]
+    return shapely.union_all(_shapes(site["boundaries"])), [s for e in exclusions for s in _shapes(e)]
 
 
 def read_layouts(farm: Node) -> list[Floats]:
@@ -91,10 +82,7 @@ def read_turbine(node: Node, air_density: float) -> Turbine:
     """A turbine given by a power curve, a Cp curve or rated values. windIO's power is in W."""
     given, diameter_m = node["performance"], node["rotor_diameter"].number()
     cut_in, cut_out = given.optional("cutin_wind_speed"), given.optional("cutout_wind_speed")
-    rated_w, notes = (
-        given.optional("rated_power"),
-        ["Air density: the power curve is used as given."],
-    )
+    rated_w, notes = (given.optional("rated_power"), ["Air density: the power curve is used as given."])
     with located(given.path):
         if "power_curve" in given:
             speed, watts = _curve(given, "power")
@@ -104,9 +92,7 @@ def read_turbine(node: Node, air_density: float) -> Turbine:
             cp = cp * (given.optional("generator_efficiency") or 1)
             rated_kw = None if rated_w is None else rated_w / 1000
             turbine = Turbine.from_cp(diameter_m, speed, cp, rated_kw, air_density, cut_in, cut_out)
-            notes = [
-                f"Air density: {air_density:g} kg/m³, with Cp capped at {turbine.rated_kw:,.0f} kW."
-            ]
+            notes = [f"Air density: {air_density:g} kg/m³, with Cp capped at {turbine.rated_kw:,.0f} kW."]
         else:
             names = "rated_power", "cutin_wind_speed", "rated_wind_speed", "cutout_wind_speed"
             rated, *speeds = (given[name].number() for name in names)
@@ -126,13 +112,9 @@ def farm_text(name: str, xy_m: Floats, turbine: Turbine) -> str:
     if turbine.power.coefficients[:, 2:].any():
         speeds = np.union1d(speeds, np.arange(0, turbine.cut_out_ms * 10) / 10)
     running = speeds[
-        turbine.power.coefficients[np.searchsorted(turbine.power.knots, speeds, "right") - 1].any(
-            axis=1
-        )
+        turbine.power.coefficients[np.searchsorted(turbine.power.knots, speeds, "right") - 1].any(axis=1)
     ]
-    speeds = np.append(
-        speeds[(speeds >= running[0]) & (speeds < turbine.cut_out_ms)], turbine.cut_out_ms
-    )
+    speeds = np.append(speeds[(speeds >= running[0]) & (speeds < turbine.cut_out_ms)], turbine.cut_out_ms)
     thrust = turbine.thrust or (speeds[[0, -1]], turbine.ct(speeds[[0, -1]]))
     document = {
         "name": name,
@@ -150,9 +132,7 @@ def farm_text(name: str, xy_m: Floats, turbine: Turbine) -> str:
             "rotor_diameter": turbine.diameter_m,
         },
     }
-    note = (
-        "" if turbine.hub_height_m else "# No hub height was given; one rotor diameter stands in.\n"
-    )
+    note = "" if turbine.hub_height_m else "# No hub height was given; one rotor diameter stands in.\n"
     return note + yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
 
 
@@ -179,9 +159,7 @@ def _xy(node: Node) -> Floats:
 
 def _shapes(node: Node) -> list[shapely.Geometry]:
     node.only("polygons", "circle")
-    shapes = (
-        [polygon(p.path, _xy(p)) for p in node["polygons"].each()] if "polygons" in node else []
-    )
+    shapes = [polygon(p.path, _xy(p)) for p in node["polygons"].each()] if "polygons" in node else []
     for disc in node["circle"].each() if "circle" in node else []:
         centre = disc["center"]
         shapes.append(circle(centre["x"].number(), centre["y"].number(), disc["radius"].number()))

@@ -12,14 +12,7 @@ from .node import Node
 
 _ACROSS_THE_SITE = {"x", "y", "wind_turbine"}
 _SYNONYMS = {"speed": "wind_speed", "direction": "wind_direction"}
-_USED = (
-    "wind_direction",
-    "wind_speed",
-    "probability",
-    "sector_probability",
-    "weibull_a",
-    "weibull_k",
-)
+_USED = ("wind_direction", "wind_speed", "probability", "sector_probability", "weibull_a", "weibull_k")
 _COORDINATES = "time", "height", "reference_height", "x", "y", "z", "wind_turbine"
 
 
@@ -28,24 +21,14 @@ def read_resource(node: Node, direction_step_deg: float) -> Wind:
     fields = {_SYNONYMS.get(key, key): node[key] for key in node.keys() if key in node}  # noqa: SIM118
     with located(node.path or "wind_resource"):
         if "operating" in fields:
-            raise InputError(
-                "operating switches turbines off in time, which the model cannot; remove it"
-            )
+            raise InputError("operating switches turbines off in time, which the model cannot; remove it")
         values = {key: _variable(key, fields[key]) for key in _USED if key in fields}
         wind = _wind(values, "time" in fields, direction_step_deg)
         unused = [str(key) for key in fields if key not in _USED + _COORDINATES]
         if unused:
             wind = wind.noted(f"The model does not use the resource's {', '.join(unused)}.")
-        heights = [
-            _variable(key, fields[key])[0]
-            for key in ("reference_height", "height")
-            if key in fields
-        ]
-        return (
-            replace(wind, height_m=float(heights[0].flat[0]))
-            if heights and heights[0].size
-            else wind
-        )
+        heights = [_variable(key, fields[key])[0] for key in ("reference_height", "height") if key in fields]
+        return replace(wind, height_m=float(heights[0].flat[0])) if heights and heights[0].size else wind
 
 
 def _wind(values: dict[str, tuple[Floats, list[Any]]], timed: bool, step_deg: float) -> Wind:
@@ -58,9 +41,7 @@ def _wind(values: dict[str, tuple[Floats, list[Any]]], timed: bool, step_deg: fl
                 f"{key} has {data.ndim} dimensions, as for a profile over height; the model has "
                 "one wind at hub height, so give a flat list for that height"
             )
-        return (
-            np.full(len(like), data) if like is not None and not data.ndim else np.atleast_1d(data)
-        )
+        return np.full(len(like), data) if like is not None and not data.ndim else np.atleast_1d(data)
 
     direction = flat("wind_direction")
     if "weibull_a" in values:
@@ -76,11 +57,7 @@ def _wind(values: dict[str, tuple[Floats, list[Any]]], timed: bool, step_deg: fl
     if timed or dims == ["time"]:
         return Wind(direction, flat("wind_speed", direction), flat("probability"))
     table = table.T if dims[:1] == ["wind_speed"] else table
-    if (
-        table.ndim < 2
-        and table.size == direction.size * speed.size
-        and 1 in (direction.size, speed.size)
-    ):
+    if table.ndim < 2 and table.size == direction.size * speed.size and 1 in (direction.size, speed.size):
         table = table.reshape(direction.size, speed.size)
     if table.shape != (direction.size, speed.size):
         raise InputError(
@@ -101,18 +78,12 @@ def _wind(values: dict[str, tuple[Floats, list[Any]]], timed: bool, step_deg: fl
 
 def _variable(key: str, node: Node) -> tuple[Floats, list[Any]]:
     """The data and dimensions of a value, without the dimensions of length one."""
-    given, dims = (
-        (node["data"].value, node.value.get("dims")) if "data" in node else (node.value, [])
-    )
+    given, dims = (node["data"].value, node.value.get("dims")) if "data" in node else (node.value, [])
     try:
         data = np.asarray(given, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{key} must hold numbers only, in rows of equal length") from None
-    dims = [
-        str(d)
-        for d, n in zip(dims if isinstance(dims, list) else [], data.shape, strict=False)
-        if n > 1
-    ]
+    dims = [str(d) for d, n in zip(dims if isinstance(dims, list) else [], data.shape, strict=False) if n > 1]
     if across := _ACROSS_THE_SITE.intersection(dims):
         raise InputError(
             f"{key} varies across the site (with {', '.join(sorted(across))}), and the model has "

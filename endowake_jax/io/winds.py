@@ -64,19 +64,13 @@ def _from_table(table: Table, step_deg: float) -> Wind:
                 f"{high:g}, or leave the cell empty for a gap in a time series"
             )
     if table.has("A") or table.has("k"):
-        return Wind.weibull(
-            table["direction"], table["probability"], table["A"], table["k"], step_deg
-        )
+        return Wind.weibull(table["direction"], table["probability"], table["A"], table["k"], step_deg)
     if table.has("probability"):
         return Wind(table["direction"], table["speed"], table["probability"])
-    if not table.has("direction", "speed") or (
-        "time" not in table.units and len(table.headings) > 2
-    ):
+    if not table.has("direction", "speed") or ("time" not in table.units and len(table.headings) > 2):
         raise InputError(
             f"the columns {', '.join(table.headings)} are neither a rose nor a time series; give "
             "direction and speed with a probability column or a time column"
         )
     wind = Wind.series(table.values["direction"], table.values["speed"], step_deg)
-    return wind.noted(
-        f"The wind file is read as a time series of {len(table.lines):,} equal steps."
-    )
+    return wind.noted(f"The wind file is read as a time series of {len(table.lines):,} equal steps.")

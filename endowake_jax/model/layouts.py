@@ -74,12 +74,8 @@ def as_layouts(problem: Problem, layouts: Any, first: int = 0, masks: bool = Tru
                 f"{column}; give 0, 1 or a fraction between"
             )
     if batch.ndim != 3 or batch.shape[2] != 2 or batch.dtype == bool:
-        cells = (
-            f"masks (layouts, {site.rows}, {site.columns}) or " if isinstance(site, Grid) else ""
-        )
-        raise InputError(
-            f"layouts have shape {array.shape}; give {cells}metres (layouts, turbines, 2)"
-        )
+        cells = f"masks (layouts, {site.rows}, {site.columns}) or " if isinstance(site, Grid) else ""
+        raise InputError(f"layouts have shape {array.shape}; give {cells}metres (layouts, turbines, 2)")
     return _checked(batch.astype(np.float64, copy=False), np.ones(batch.shape[:2]), first)
 
 

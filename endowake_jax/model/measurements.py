@@ -65,34 +65,37 @@ class Measurements:
         spread_deg: float = 0.0,
     ) -> "Measurements":
         """Power over wake-free power, of the farm or of the given turbines."""
-        return cls._of(
-            direction_deg, speed_ms, efficiency, turbine, layout, weight, False, spread_deg
-        )
+        return cls._of(direction_deg, speed_ms, efficiency, turbine, layout, weight, False, spread_deg)
 
     @classmethod
     def _of(
-        cls, direction: ArrayLike, speed: ArrayLike, value: ArrayLike, turbine: ArrayLike,
-        layout: ArrayLike, weight: ArrayLike, in_kw: bool, spread_deg: float,
-    ) -> "Measurements":  # fmt: skip
+        cls,
+        direction: ArrayLike,
+        speed: ArrayLike,
+        value: ArrayLike,
+        turbine: ArrayLike,
+        layout: ArrayLike,
+        weight: ArrayLike,
+        in_kw: bool,
+        spread_deg: float,
+    ) -> "Measurements":
         try:
-            given = [
-                np.asarray(c, float) for c in (direction, speed, value, turbine, layout, weight)
-            ]
+            given = [np.asarray(c, float) for c in (direction, speed, value, turbine, layout, weight)]
             table = np.stack([column.ravel() for column in np.broadcast_arrays(*given)])
         except ValueError:
-            raise InputError(
-                "the measurements' columns differ in length; give one row each"
-            ) from None
+            raise InputError("the measurements' columns differ in length; give one row each") from None
         table = table[:, ~np.isnan(table).any(axis=0) & (table[5] != 0)]
         if (table[3:5] % 1).any():
             raise InputError("turbine and layout must be whole numbers, counted from 0")
         return cls(
             checks.numbers("direction_deg", table[0], -360, 720) % 360,
             checks.numbers("speed_ms", table[1], 0, TOP_SPEED_MS),
-            checks.numbers("power_kw", table[2]) if in_kw else checks.numbers("efficiency", table[2], -0.1, 2),
+            checks.numbers("power_kw", table[2])
+            if in_kw
+            else checks.numbers("efficiency", table[2], -0.1, 2),
             checks.numbers("turbine", table[3], FARM, 1e9).astype(np.int64),
             checks.numbers("layout", table[4], 0, 1e9).astype(np.int64),
             checks.numbers("weight", table[5], 0),
             in_kw,
             checks.number("spread_deg", spread_deg, 0, 30),
-        )  # fmt: skip
+        )

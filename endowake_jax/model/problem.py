@@ -60,12 +60,15 @@ class Problem:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, kinds in (("turbine", Turbine), ("wind", Wind), ("site", (Grid, Area)),
-                            ("wake", (Kernel, Fit, type(None))), ("layout", Rules)):  # fmt: skip
+        for name, kinds in (
+            ("turbine", Turbine),
+            ("wind", Wind),
+            ("site", (Grid, Area)),
+            ("wake", (Kernel, Fit, type(None))),
+            ("layout", Rules),
+        ):
             if not isinstance(getattr(self, name), kinds):
-                raise InputError(
-                    f"{name} is a {type(getattr(self, name)).__name__}; see ew.Problem"
-                )
+                raise InputError(f"{name} is a {type(getattr(self, name)).__name__}; see ew.Problem")
         wake = self.wake
         if wake is None:
             wake = PAPER_KERNEL if isinstance(self.site, Grid) and self.cell_d == 1 else Fit()
@@ -132,9 +135,7 @@ class Problem:
         stormy = float(self.wind.probability[self.wind.speed_ms > self.turbine.cut_out_ms].sum())
         if stormy >= 0.001:
             notes.append(f"The wind is above cut-out {stormy:.1%} of the time and yields nothing.")
-        if isinstance(self.wake, Kernel) and not (
-            isinstance(self.site, Grid) and self.wind.is_axial
-        ):
+        if isinstance(self.wake, Kernel) and not (isinstance(self.site, Grid) and self.wind.is_axial):
             length, width = self.lattice_cell_d
             coarse = " Off the axes that is coarse; 0.2 D is advised." if width > 0.5 else ""
             notes.append(

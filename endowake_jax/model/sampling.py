@@ -55,7 +55,7 @@ def random_points(
 
 def spaced(darts: Floats, count: int, separation_m: float) -> Floats:
     """The first `count` of the points that keep their distance from those kept before them."""
-    kept = []
+    kept: list[Floats] = []
     while len(darts) and len(kept) < count:
         kept.append(darts[0])
         darts = darts[1:][np.hypot(*(darts[1:] - darts[0]).T) >= separation_m]

@@ -51,9 +51,7 @@ class Grid:
                 )
         cost = checks.numbers("cost_kw", self.cost_kw, -1e9, 1e9)
         if cost.shape not in ((), (rows, columns)):
-            raise InputError(
-                f"cost_kw has shape {cost.shape}; give one number, or {rows} rows of {columns}"
-            )
+            raise InputError(f"cost_kw has shape {cost.shape}; give one number, or {rows} rows of {columns}")
         checks.assign(self, rows=rows, columns=columns, frame=frame, blocked=blocked, cost_kw=cost)
 
     @property

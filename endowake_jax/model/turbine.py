@@ -58,12 +58,7 @@ class Turbine:
 
     @classmethod
     def ramp(
-        cls,
-        diameter_m: float,
-        rated_kw: float,
-        cut_in_ms: float,
-        rated_ms: float,
-        cut_out_ms: float,
+        cls, diameter_m: float, rated_kw: float, cut_in_ms: float, rated_ms: float, cut_out_ms: float
     ) -> "Turbine":
         """The IEA Task 37 curve: rated · ((v − cut-in) / (rated speed − cut-in))³."""
         start = checks.number("cut_in_ms", cut_in_ms, 0)
@@ -75,9 +70,8 @@ class Turbine:
 
     @classmethod
     def _cubic(
-        cls, diameter_m: float, rise: list[float], rated_kw: float, start: float, top: float,
-        stop: float,
-    ) -> "Turbine":  # fmt: skip
+        cls, diameter_m: float, rise: list[float], rated_kw: float, start: float, top: float, stop: float
+    ) -> "Turbine":
         start = checks.number("cut_in_ms", start, 0)
         if checks.number("cut_out_ms", stop, high=_TOP_SPEED_MS) <= start:
             raise InputError(f"cut_out_ms is {stop:g}; give a speed above cut-in ({start:g})")
@@ -107,11 +101,7 @@ class Turbine:
         v, p = _table("power_kw", speed_ms, power_kw)
         notes = ("Negative power in the turbine's table is read as zero.",) * bool((p < 0).any())
         low = v[0] if cut_in_ms is None else max(v[0], checks.number("cut_in_ms", cut_in_ms, 0))
-        high = (
-            v[-1]
-            if cut_out_ms is None
-            else checks.positive("cut_out_ms", cut_out_ms, _TOP_SPEED_MS)
-        )
+        high = v[-1] if cut_out_ms is None else checks.positive("cut_out_ms", cut_out_ms, _TOP_SPEED_MS)
         speeds = np.unique(np.clip(np.append(v, high), low, high))
         powers = np.interp(speeds, v, np.maximum(p, 0))
         if low >= high or not powers.any():

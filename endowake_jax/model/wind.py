@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
 
@@ -99,9 +99,7 @@ class Wind:
         weight, rescaled = _normalised(weight[keep])
         centre, sector = np.unique(_wrapped(centre[keep]), return_inverse=True)
         joint = np.zeros((len(centre), speeds.size))
-        np.add.at(
-            joint, sector, shares[keep] * (weight / np.maximum(totals[keep], 1e-300))[:, None]
-        )
+        np.add.at(joint, sector, shares[keep] * (weight / np.maximum(totals[keep], 1e-300))[:, None])
         if checks.number("direction_step_deg", direction_step_deg, 0, 360):
             sectors = len(centre)
             centre, overlap = _spread(centre, direction_step_deg)
@@ -116,10 +114,7 @@ class Wind:
 
     @classmethod
     def series(
-        cls,
-        direction_deg: ArrayLike,
-        speed_ms: ArrayLike,
-        direction_step_deg: float = DIRECTION_STEP_DEG,
+        cls, direction_deg: ArrayLike, speed_ms: ArrayLike, direction_step_deg: float = DIRECTION_STEP_DEG
     ) -> "Wind":
         """Equally likely records. Those with a NaN are left out; a long series is binned."""
         direction, speed = np.asarray(direction_deg, float), np.asarray(speed_ms, float)
@@ -132,7 +127,7 @@ class Wind:
         notes: tuple[str, ...] = ()
         if not known.all():
             notes = (f"{np.sum(~known):,} of {len(known):,} wind records have gaps: left out.",)
-        count = np.ones(len(speed))
+        count: Floats | Ints = np.ones(len(speed))
         step = checks.number("direction_step_deg", direction_step_deg, 0, 360)
         if len(speed) > _SERIES_KEPT_WHOLE and step:
             notes += (f"{len(speed):,} wind records are binned by {step:g}° and 0.5 m/s.",)
@@ -199,9 +194,7 @@ def _spread(centre: Floats, step_deg: float) -> tuple[Floats, Floats]:
     step = 360 / count
     fine = (centre[0] % step + step * np.arange(count))[:, None]
     overlap = sum(
-        np.maximum(
-            np.minimum(fine + turn + step / 2, high) - np.maximum(fine + turn - step / 2, low), 0
-        )
+        np.maximum(np.minimum(fine + turn + step / 2, high) - np.maximum(fine + turn - step / 2, low), 0)
         for turn in (-360, 0, 360)
     )
     return fine[:, 0], np.asarray(overlap / (high - low))

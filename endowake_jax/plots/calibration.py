@@ -14,9 +14,7 @@ def calibration_figure(result: Calibration) -> Figure:
     figure = new_figure(13, 4.2)
     *panels, curve = figure.subplots(1, 4)
     (_fields if result.reference.ndim == 2 else _samples)(figure, panels, result)
-    curve.semilogy(
-        np.arange(1, len(result.losses) + 1), np.maximum(result.losses, 1e-30), color=BLUE
-    )
+    curve.semilogy(np.arange(1, len(result.losses) + 1), np.maximum(result.losses, 1e-30), color=BLUE)
     curve.set(title="Loss", xlabel="step")
     curve.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.suptitle(f"Fit to {result.kernel.origin}: residual {result.residual:.1%}")

@@ -75,9 +75,7 @@ def _layout(axes: Any, scene: Scene) -> None:
     axes.set_title("Site" if detail is None else f"Layout: {len(detail.xy_m)} turbines")
     if detail is None:
         return
-    dots = axes.scatter(
-        *detail.xy_m.T, 60, detail.turbine_loss, cmap="YlOrRd", edgecolors="k", zorder=3
-    )
+    dots = axes.scatter(*detail.xy_m.T, 60, detail.turbine_loss, cmap="YlOrRd", edgecolors="k", zorder=3)
     axes.figure.colorbar(dots, ax=axes, label="wake loss", format=PercentFormatter(1), shrink=0.8)
     for index, xy in enumerate(detail.xy_m if len(detail.xy_m) <= 120 else []):
         axes.annotate(str(index), xy, xytext=(4, 4), textcoords="offset points", fontsize=6.5)
@@ -91,18 +89,20 @@ def _flow(axes: Any, scene: Scene) -> None:
         energy = detail.probability * detail.gross_kw[:, 0]
         best = np.flatnonzero(energy >= energy.max() * (1 - 1e-9))
         direction = float(detail.direction_deg[best[len(best) // 2]])
-    nearest = detail.direction_deg[
-        np.abs((detail.direction_deg - direction + 180) % 360 - 180).argmin()
-    ]
+    nearest = detail.direction_deg[np.abs((detail.direction_deg - direction + 180) % 360 - 180).argmin()]
     here = wind.direction_deg == nearest
     speed = scene.speed_ms or float(np.average(wind.speed_ms[here], weights=wind.probability[here]))
     flow = field(problem, scene.layout, direction, speed, beyond_d=20)
     low = min(float(flow.speed_ms.min()), 0.99 * speed)
     axes.set_facecolor(colormaps["Blues_r"](1.0))
     mesh = axes.pcolormesh(
-        *_corners(flow.x_m, flow.y_m, wind_axes(np.array(direction)), problem), flow.speed_ms,
-        cmap="Blues_r", vmin=low, vmax=speed, rasterized=True,
-    )  # fmt: skip
+        *_corners(flow.x_m, flow.y_m, wind_axes(np.array(direction)), problem),
+        flow.speed_ms,
+        cmap="Blues_r",
+        vmin=low,
+        vmax=speed,
+        rasterized=True,
+    )
     axes.figure.colorbar(mesh, ax=axes, label="m/s", shrink=0.8)
     _ground(axes, scene, filled=False)
     axes.scatter(*detail.xy_m.T, 12, ORANGE, zorder=3)
@@ -138,11 +138,7 @@ def _ground(axes: Any, scene: Scene, filled: bool) -> None:
     margin = max(0.06 * np.ptp(shown, axis=0).max(), problem.cell_d * diameter)
     low, high = shown.min(axis=0) - margin, shown.max(axis=0) + margin
     axes.set(
-        xlim=(low[0], high[0]),
-        ylim=(low[1], high[1]),
-        aspect="equal",
-        xlabel="east, m",
-        ylabel="north, m",
+        xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="east, m", ylabel="north, m"
     )
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=5)
@@ -163,9 +159,13 @@ def _rose(axes: Any, scene: Scene) -> None:
         share = np.bincount(sector, wind.probability * (band == index), len(directions))
         low, high = _SPEED_BANDS[index : index + 2]
         axes.bar(
-            np.radians(directions), share, _bar_width(directions) * 0.9, bottom,
-            color=colormaps["viridis"](index / 4.3), label=f"{low:g}–{high:g}" if high < np.inf else f"{low:g}+",
-        )  # fmt: skip
+            np.radians(directions),
+            share,
+            _bar_width(directions) * 0.9,
+            bottom,
+            color=colormaps["viridis"](index / 4.3),
+            label=f"{low:g}–{high:g}" if high < np.inf else f"{low:g}+",
+        )
         bottom = bottom + share
     axes.legend(title="m/s", loc="upper left", bbox_to_anchor=(1.05, 1), fontsize=8, frameon=False)
     axes.set_title("Wind rose")
@@ -185,9 +185,7 @@ def _turbines(axes: Any, scene: Scene) -> None:
 def _directions(axes: Any, scene: Scene) -> None:
     assert scene.detail is not None
     directions = scene.detail.direction_deg
-    axes.bar(
-        np.radians(directions), scene.detail.direction_loss, _bar_width(directions), color=BLUE
-    )
+    axes.bar(np.radians(directions), scene.detail.direction_loss, _bar_width(directions), color=BLUE)
     axes.set_title("Wake loss by wind direction")
 
 

@@ -23,7 +23,9 @@ _DESCRIPTIONS = {
 }
 
 
-def report_html(scene: Scene, facts: Mapping[str, str], figures: Sequence[str] = (), remarks: Sequence[str] = ()) -> str:
+def report_html(
+    scene: Scene, facts: Mapping[str, str], figures: Sequence[str] = (), remarks: Sequence[str] = ()
+) -> str:
     """`facts` are shown beside the layout's own energy figures."""
     detail, shown, turbines = scene.detail, dict(facts), []
     if detail is not None:

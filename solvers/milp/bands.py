@@ -1,13 +1,13 @@
 """Band inequalities: floor deficits, the dynamic program of Algorithm S1, and its upper envelope."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from endowake_jax.arrays import Bools, Floats, Ints
-from endowake_jax.model.curves import upper_hull
+from endowake_jax.model.curves import Piecewise, upper_hull
 
 from ..instance import Instance
 from ..options import Bands
@@ -50,7 +50,7 @@ def chain_values(reward: Floats, allowed: Bools, first: float, most: int) -> Flo
     return np.array(psi)
 
 
-def bands_of(instance: Instance, direction: int, level: int, power: Callable[[Floats], Floats]) -> list[Band]:
+def bands_of(instance: Instance, direction: int, level: int, power: Piecewise) -> list[Band]:
     """Every band of one case. `power` is non-decreasing, and takes the relative speed."""
     plane, column = (cells[direction].astype(np.int64) for cells in instance.located)
     # The table is exact to rounding, and a jump in the curve must not fall on the wrong side of it.

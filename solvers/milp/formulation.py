@@ -35,7 +35,7 @@ class Watcher:
     """The hooks of a solve: every layout that the solver meets goes to the run."""
 
     def __init__(self, formulation: Formulation, run: Run, posting: bool) -> None:
-        self.formulation, self.run, self.posting, self.lazy = formulation, run, posting, formulation.lazy
+        self.formulation, self.run, self.posting, self.lazy = (formulation, run, posting, formulation.lazy)
         self.posted: Ints | None = None
         self.started = False
 

@@ -32,7 +32,8 @@ def relax(model: LinearModel, clock: Clock) -> Outcome:
 
 def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome:
     with _loaded(model, integer=True) as (solver, vector, _):
-        variables, failures = vector.tolist(), []
+        variables = vector.tolist()
+        failures: list[BaseException] = []
 
         def callback(solver: Any, where: int) -> None:
             # gurobipy would print an exception, carry on without the cuts, and report OPTIMAL.
@@ -86,8 +87,16 @@ def _loaded(model: LinearModel, integer: bool) -> Iterator[tuple[Any, Any, Any]]
         raise BackendError(f"Gurobi has no usable licence ({str(error).strip()})") from None
     with environment, gp.Model("endowake", environment) as solver:
         kinds: Any = np.where(np.array(model.binary) & integer, "B", "C")
-        vector = solver.addMVar(len(kinds), ub=model.upper, obj=model.objective, vtype=kinds, name=model.names)
-        rows = solver.addMConstr(model.matrix(), vector, np.where(model.equal, "=", "<"), np.array(model.limits))
+        vector = solver.addMVar(
+            len(kinds),
+            ub=np.array(model.upper),
+            obj=np.array(model.objective),
+            vtype=kinds,
+            name=np.array(model.names),
+        )
+        rows = solver.addMConstr(
+            model.matrix(), vector, np.where(model.equal, "=", "<"), np.array(model.limits)
+        )
         solver.ModelSense = GRB.MAXIMIZE
         if integer:
             variables, constraints = vector.tolist(), rows.tolist()

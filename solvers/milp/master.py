@@ -5,13 +5,11 @@ turbine's. In the paper every case is a group. A full rose has hundreds of cases
 form one group, whose cuts are sums of the cases' cuts.
 """
 
-from functools import partial
-
 import numpy as np
 
 from endowake_jax.arrays import Bools, Floats, Ints
-
 from endowake_jax.model.curves import Piecewise
+
 from ..instance import Instance
 from ..options import Bands, Cuts
 from ..run import Clock
@@ -51,8 +49,11 @@ class Master(Formulation):
             curve = instance.problem.turbine.curve("monotone")
             for g, (d, level) in enumerate(zip(self.direction, self.level, strict=True)):
                 clock.check()
-                share = partial(_share, instance.model.cases.curve(curve, d, level), self.caps[g])
-                self.band_rows += add_bands(model, bands_of(instance, d, level, share), self.x, self.mu[g], bands)
+                whole = instance.model.cases.curve(curve, d, level)
+                share = Piecewise(whole.knots, whole.coefficients / self.caps[g])
+                self.band_rows += add_bands(
+                    model, bands_of(instance, d, level, share), self.x, self.mu[g], bands
+                )
         elif not self.separate and size <= MOST_PAIRED_SITES:
             self._add_pairs()
 
@@ -81,9 +82,9 @@ class Master(Formulation):
             felt = self.single_deficit[self.cases[group, None], sites, sites[slot, None]] > _FAINTEST
             q_felt = self._share_under(group, sites, slot, felt)
             separates = q_felt <= ceiling + FLAG / 2
-            support, q = np.where(separates[:, None], felt, others), np.where(separates, q_felt, ceiling)
+            support, q = (np.where(separates[:, None], felt, others), np.where(separates, q_felt, ceiling))
         rows = []
-        for i, (g, c) in enumerate(zip(group, slot, strict=True)):
+        for i, (g, c) in enumerate(zip(group.tolist(), slot.tolist(), strict=True)):
             if values[self.mu[g, sites[c]]] <= q[i] + FLAG / 2:
                 rows.append(self._no_good(g, sites, c, exact[g, c]))
             elif self.kind == "split":
@@ -102,7 +103,11 @@ class Master(Formulation):
         sign = np.full(self.instance.size, -1.0)
         sign[sites] = 1
         room = 1 - exact
-        return Row(np.append(self.mu[group, sites[slot]], self.x), np.append(1, room * sign), exact + room * len(sites))
+        return Row(
+            np.append(self.mu[group, sites[slot]], self.x),
+            np.append(1, room * sign),
+            exact + room * len(sites),
+        )
 
     def _split_cut(self, group: int, sites: Ints, slot: int, power: Floats) -> Row:
         """Charge each case's strongest wake to its one source, and only the rest to all of them.
@@ -130,7 +135,11 @@ class Master(Formulation):
             on_x[site] += charged.sum()
             return _sparse_row([(self.mu[group, [site]], np.ones(1)), (self.x, on_x)], upper + charged.sum())
         charged += self._charges(loss[strongest <= 0], site) / self.caps[group]
-        terms = [(self.mu[group, [site]], np.ones(1)), (self.x, on_x), (self.pairs[site], charged * (self.pairs[site] >= 0))]
+        terms = [
+            (self.mu[group, [site]], np.ones(1)),
+            (self.x, on_x),
+            (self.pairs[site], charged * (self.pairs[site] >= 0)),
+        ]
         return _sparse_row(terms, upper)
 
     def _add_pairs(self) -> None:
@@ -158,7 +167,7 @@ class Master(Formulation):
     def _charges(self, loss: Floats, site: int) -> Floats:
         """Give each case of `loss` (cases, sources) to its strongest source that could stand."""
         loss = np.where(self.instance.conflict[site], 0, loss)
-        return np.bincount(loss.argmax(axis=1), loss.max(axis=1), self.instance.size)
+        return np.bincount(loss.argmax(axis=1), loss.max(axis=1), self.instance.size).astype(np.float64)
 
     def _powers(self, sites: Ints, bounding: bool = False) -> Floats:
         power = self.instance.powers(sites, bounding)
@@ -174,10 +183,6 @@ class Master(Formulation):
         plane, column = (cells[direction[:, None], sites] for cells in self.instance.located)
         power = self.instance.bounding.sweep_lanes(direction, plane, column, standing.astype(float))[1]
         return np.clip(power[np.arange(len(case)), slot, self.level[case]] / self.caps[case], 0, 1)
-
-
-def _share(curve: Piecewise, cap_kw: float, u: Floats) -> Floats:
-    return curve(u) / cap_kw
 
 
 def _sparse_row(terms: list[tuple[Ints, Floats]], upper: float) -> Row:

@@ -44,9 +44,13 @@ class LinearModel:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(
-        self, name: str, shape: tuple[int, ...], upper: ArrayLike, objective: ArrayLike = 0.0,
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        upper: ArrayLike,
+        objective: ArrayLike = 0.0,
         binary: bool = False,
-    ) -> Ints:  # fmt: skip
+    ) -> Ints:
         """Add an array of variables, and return their numbers."""
         first = len(self.names)
         self.names += ["_".join([name, *map(str, index)]) for index in np.ndindex(shape)]

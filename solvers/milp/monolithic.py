@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from endowake_jax import limits
 from endowake_jax.arrays import Floats, Ints
@@ -44,9 +45,11 @@ class Monolithic(Formulation):
         scenario, level = np.nonzero(cases.weights[:, 1:])
         cells = instance.model.lattice.shapes.prod(axis=1)[cases.direction[scenario]].sum()
         limits.within(
-            cells + len(scenario) * instance.size * (1 + len(self.breakpoints[0])), MOST_VARIABLES,
-            "variables in the monolithic model", "use branch-and-check, or fewer scenarios and sites",
-        )  # fmt: skip
+            cells + len(scenario) * instance.size * (1 + len(self.breakpoints[0])),
+            MOST_VARIABLES,
+            "variables in the monolithic model",
+            "use branch-and-check, or fewer scenarios and sites",
+        )
         self.family = cliques(instance, clock)
         unwaked_kw = cases.weights[:, 0] @ self.curve(cases.speed_ms)
         self.x = add_layout(self.model, instance, self.family, unwaked_kw - instance.cost)
@@ -62,7 +65,9 @@ class Monolithic(Formulation):
             if "single-source" in repairs:
                 self._single_source_rows(block)
             if bands != "off":
-                found = bands_of(instance, block.direction, lv, lambda u, v=block.speed_ms: self.curve(v * u))  # type: ignore[misc]
+                found = bands_of(
+                    instance, block.direction, lv, self.curve.folded(np.array([block.speed_ms]), np.ones(1))
+                )
                 self.band_rows += add_bands(self.model, found, self.x, block.z, bands)
 
     def point(self, sites: Ints) -> Floats:
@@ -83,12 +88,14 @@ class Monolithic(Formulation):
         shape = tuple(self.instance.model.lattice.shapes[direction])
         self.blocks.append(
             Block(
-                direction, level, float(speed_ms),
+                direction,
+                level,
+                float(speed_ms),
                 model.variables(f"w{name}", shape, speed_ms),
                 model.variables(f"z{name}", (size,), self.breakpoints[1][-1], probability),
                 model.variables(f"lambda{name}", (size, len(self.breakpoints[0])), 1),
             )
-        )  # fmt: skip
+        )
         return self.blocks[-1]
 
     def _flow_rows(self, block: Block) -> None:
@@ -131,10 +138,13 @@ class Monolithic(Formulation):
         own = self._at_sites(block)
         for row, c in enumerate(site):
             options = [members[members != c] for members in self.family if c in members]
-            others = max(options, key=lambda u, row=row: lift[u, row].sum(), default=site[:0])  # type: ignore[misc]
+            others = options[np.argmax([lift[u, row].sum() for u in options])] if options else site[:0]
             variables = np.array([behind[row], own[c], self.x[c]])
-            terms = [(variables, [1, -rho, (1 - rho) * speed]), (self.x[others], lift[others, row])]
-            self.model.row(terms, (1 - rho) * speed)  # type: ignore[arg-type]
+            terms: list[tuple[Ints, ArrayLike]] = [
+                (variables, [1, -rho, (1 - rho) * speed]),
+                (self.x[others], lift[others, row]),
+            ]
+            self.model.row(terms, (1 - rho) * speed)
 
     def _power_rows(self, block: Block) -> None:
         """Block (4)."""
@@ -167,8 +177,10 @@ class Monolithic(Formulation):
 
     def _deficits(self, block: Block, x: Floats, plane: Ints, column: Ints) -> Floats:
         """The sweep's deficits in the given cells, for each row of x (layouts, sites)."""
-        sites = (cells[block.direction] for cells in self.instance.located)
-        cells = (np.tile(np.append(s, c), (len(x), 1)) for s, c in zip(sites, (plane, column), strict=True))
-        slots = np.pad(x, ((0, 0), (0, len(plane))))
-        deficit = self.instance.model.sweep_lanes(np.full(len(x), block.direction), *cells, slots)[0]  # type: ignore[call-arg]
+        own_plane, own_column = (cells[block.direction] for cells in self.instance.located)
+        plane, column = (
+            np.tile(np.append(*cells), (len(x), 1)) for cells in ((own_plane, plane), (own_column, column))
+        )
+        slots = np.pad(x, ((0, 0), (0, plane.shape[1] - x.shape[1])))
+        deficit = self.instance.model.sweep_lanes(np.full(len(x), block.direction), plane, column, slots)[0]
         return deficit[:, x.shape[1] :, block.level]

@@ -32,16 +32,27 @@ def relax(model: LinearModel, clock: Clock) -> Outcome:
 
 def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome:
     solver, variables, _ = _loaded(model, integer=True)
-    link = _Link(solver, variables, hooks)
-    solver.setParams({"randomization/randomseedshift": seed, "limits/gap": GAP, "numerics/feastol": FEASIBILITY * 10})
+    sets = [(members, _add_segments(solver, [variables[i] for i in members])) for members in model.sos2]
+    link = _Link(solver, variables, hooks, sets)
+    solver.setParams(
+        {"randomization/randomseedshift": seed, "limits/gap": GAP, "numerics/feastol": FEASIBILITY * 10}
+    )
+    if hooks.lazy or model.sos2:  # SCIP's general cuts cost more time here than they save
+        solver.setSeparating(SCIP_PARAMSETTING.OFF)
+        solver.setParam("constraints/linear/sepafreq", 1 if model.pooled else -1)
     if hooks.lazy:
         # These reductions assume that the rows SCIP can see are all there are.
-        solver.setParams({
-            "misc/usesymmetry": 0, "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False,
-            "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1,
-            "presolving/maxrestarts": 0, "estimation/restarts/restartpolicy": "n",
-        })  # fmt: skip
-        solver.setSeparating(SCIP_PARAMSETTING.OFF if not model.pooled else SCIP_PARAMSETTING.FAST)
+        solver.setParams(
+            {
+                "misc/usesymmetry": 0,
+                "misc/allowstrongdualreds": False,
+                "misc/allowweakdualreds": False,
+                "constraints/components/maxprerounds": 0,
+                "constraints/components/propfreq": -1,
+                "presolving/maxrestarts": 0,
+                "estimation/restarts/restartpolicy": "n",
+            }
+        )
         solver.setHeuristics(SCIP_PARAMSETTING.OFF)
         solver.includeConshdlr(
             _Oracle(link), "oracle", "exact power", enfopriority=_LAST, chckpriority=_LAST, needscons=False
@@ -57,7 +68,10 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
 
 
 def write(model: LinearModel, path: Path) -> None:
-    _loaded(model, integer=True)[0].writeProblem(str(path), verbose=False)
+    solver, variables, _ = _loaded(model, integer=True)
+    for members in model.sos2:
+        solver.addConsSOS2([variables[i] for i in members], list(range(len(members))))
+    solver.writeProblem(str(path), verbose=False)
 
 
 def _loaded(model: LinearModel, integer: bool) -> tuple[Any, list[Any], list[Any]]:
@@ -66,7 +80,9 @@ def _loaded(model: LinearModel, integer: bool) -> tuple[Any, list[Any], list[Any
     solver.setParam("misc/catchctrlc", False)
     variables = [
         solver.addVar(name, "B" if binary and integer else "C", 0, upper, objective)
-        for name, binary, upper, objective in zip(model.names, model.binary, model.upper, model.objective, strict=True)
+        for name, binary, upper, objective in zip(
+            model.names, model.binary, model.upper, model.objective, strict=True
+        )
     ]
     solver.setMaximize()
     matrix, rows = model.matrix(), []
@@ -76,13 +92,28 @@ def _loaded(model: LinearModel, integer: bool) -> tuple[Any, list[Any], list[Any
         kept = not (integer and i in model.pooled)
         row = total == limit if equal else total <= limit
         rows.append(solver.addCons(row, initial=kept, enforce=kept, check=kept, removable=not kept))
-    for members in model.sos2 if integer else []:
-        solver.addConsSOS2([variables[i] for i in members], list(range(len(members))))
     return solver, variables, rows
 
 
+def _add_segments(solver: Any, weights: list[Any]) -> list[Any]:
+    """An SOS2 set as one binary for each pair of neighbours, branched on after the sites.
+
+    SCIP branches on its own SOS2 sets before any binary, those of empty sites included, and then
+    cannot close even a 4 × 4 grid.
+    """
+    segments = [solver.addVar(vtype="B") for _ in weights[1:]]
+    solver.addCons(pyscipopt.quicksum(segments) == 1)
+    for b, weight in enumerate(weights):
+        solver.addCons(weight <= pyscipopt.quicksum(segments[max(b - 1, 0) : b + 1]))
+    for segment in segments:
+        solver.chgVarBranchPriority(segment, -1)
+    return segments
+
+
 def _total(variables: list[Any], numbers: Ints, coefficients: Floats) -> Any:
-    return pyscipopt.quicksum(c * variables[i] for i, c in zip(numbers.tolist(), coefficients.tolist(), strict=True))
+    return pyscipopt.quicksum(
+        c * variables[i] for i, c in zip(numbers.tolist(), coefficients.tolist(), strict=True)
+    )
 
 
 def _optimise(solver: Any, clock: Clock) -> Any:
@@ -103,8 +134,10 @@ def _optimise(solver: Any, clock: Clock) -> Any:
 class _Link:
     """What the three plug-ins share."""
 
-    def __init__(self, solver: Any, variables: list[Any], hooks: Hooks) -> None:
-        self.solver, self.variables, self.hooks = solver, variables, hooks
+    def __init__(
+        self, solver: Any, variables: list[Any], hooks: Hooks, sets: list[tuple[Ints, list[Any]]]
+    ) -> None:
+        self.solver, self.variables, self.hooks, self.sets = solver, variables, hooks, sets
         self.failures: list[BaseException] = []
 
     def guarded(self, action: Callable[[], Any], otherwise: Any) -> dict[str, Any]:
@@ -167,7 +200,12 @@ class _Poster(pyscipopt.Heur):  # type: ignore[misc]
         solution = self.model.createOrigSol(self)
         for variable, value in zip(self.link.variables, values.tolist(), strict=True):
             self.model.setSolVal(solution, variable, value)
-        return SCIP_RESULT.FOUNDSOL if self.model.trySol(solution, printreason=False) else SCIP_RESULT.DIDNOTFIND
+        for members, segments in self.link.sets:
+            first = int(np.flatnonzero(values[members])[0])
+            self.model.setSolVal(solution, segments[min(first, len(segments) - 1)], 1.0)
+        return (
+            SCIP_RESULT.FOUNDSOL if self.model.trySol(solution, printreason=False) else SCIP_RESULT.DIDNOTFIND
+        )
 
 
 class _Listener(pyscipopt.Eventhdlr):  # type: ignore[misc]

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Ints
 from endowake_jax.flow import dispatch
-from endowake_jax.model.site import Grid
 
 from ..run import Run
 from .moves import Board, State, anneal, layout_of, new_state
@@ -16,14 +15,20 @@ from .pairs import pair_losses
 from .resweep import Flow, objective, workspace
 from .starts import greedy
 
-import os
-HOT=float(os.environ.get("HOT",0.45)); COLD=float(os.environ.get("COLD",0.03)); XH=float(os.environ.get("XH",0.08)); XC=float(os.environ.get("XC",0.01)); DOUBT=float(os.environ.get("DOUBT",0.1)); SHARE=float(os.environ.get("SHARE",0.5))
+# Temperatures, in units of an average turbine's wake loss.
+# Pair losses overstate a crowded layout's, so some chains trust them less and place more turbines.
+_TEMPERS = (0.45, 1.0), (0.45, 0.85), (0.45, 1.0), (1.0, 0.65)  # first temperature, and trust
+_COLD = 0.03
+_SWEPT_HOT, _SWEPT_COLD = ((0.08, 0.2), 0.01)  # one chain polishes; the other may leave the table's optimum
+_DOUBT = 0.1  # how far the pair table may misjudge a move
+_SWEPT_CELLS_A_STEP = 50  # gives the swept phase about a third of a round's time
 _CHAINS = 2  # fixed, so that a seed gives the same layout on any machine
 _FIRST_STEPS_PER_TURBINE = 2_000
 _GROWTH = 2.0
 _SLICE_STEPS = 1_000_000
 _SLICE_CELLS = 100_000_000
 _AGREEING_CHAINS = 8
+_ENOUGH_STEPS = 20_000_000
 
 
 class Search:
@@ -51,6 +56,7 @@ class Search:
         run.offer(greedy(instance, pairs, np.random.default_rng(run.seed)))
         self.sweep_cells = int(self.flow.shapes.prod(axis=1).sum()) * len(self.flow.rho) + 2_000
         self.steps = _FIRST_STEPS_PER_TURBINE * max(len(run.sites), 4)
+        self._enough_steps = min(200 * instance.size**2, _ENOUGH_STEPS)
         self.rounds, self.agreeing = 0, 0
         self._seconds_a_step = 0.0
 
@@ -65,7 +71,7 @@ class Search:
     @property
     def settled(self) -> bool:
         """Whether so many chains have reached the best value that more are unlikely to beat it."""
-        return self.run.closed or (self.agreeing >= _AGREEING_CHAINS and self.rounds >= 6)
+        return self.run.closed or (self.agreeing >= _AGREEING_CHAINS and self.steps >= self._enough_steps)
 
     def explore(self, seconds: float, most_steps: float = math.inf) -> None:
         """Run rounds for up to `seconds`, until the search settles or a round passes `most_steps`."""
@@ -85,7 +91,6 @@ class Search:
                 if self.run.value > before + self.run.tolerance:
                     self.agreeing = 0
                 self.agreeing += value >= self.run.value - self.run.tolerance
-                if os.environ.get("V"): print(steps,round(value,1),round(clock.elapsed,1),self.scale_kw)
             if self.rounds:  # the first round includes compiling
                 self._seconds_a_step = (time.monotonic() - started) / max(steps, 100)
             self.rounds += 1
@@ -96,7 +101,9 @@ class Search:
         """A short local search from a feasible layout."""
         state = new_state(self.board, sites, np.random.default_rng(self.run.seed))
         steps, cold = 150 * max(len(sites), 1), 1e-6 * self.scale_kw
-        return self._cool(state, steps, cold, cold, max(_SLICE_CELLS // 20 // self.sweep_cells, 2), math.inf)
+        return self._cool(
+            self.board, state, steps, cold, cold, max(_SLICE_CELLS // 20 // self.sweep_cells, 2), math.inf
+        )
 
     def estimate(self, sites: Ints) -> float:
         """A layout's value by the scalar sweep."""
@@ -106,16 +113,20 @@ class Search:
         run, scale = self.run, self.scale_kw
         assert run.sites is not None
         state = new_state(self.board, run.sites, np.random.default_rng([run.seed, number]))
-        sites = self._cool(state, steps, HOT * scale, COLD * scale, 0, until)[1]
+        heat, trust = _TEMPERS[number % len(_TEMPERS)]
+        board = self.board._replace(gain=self.board.gain / trust)
+        sites = self._cool(board, state, steps, heat * scale, _COLD * scale, 0, until)[1]
         state = new_state(self.board, sites, np.random.default_rng([run.seed, number, 1]))
-        sweeps = max(int(SHARE * steps * 100 / self.sweep_cells), 2)
-        return self._cool(state, steps, XH * scale, XC * scale, sweeps, until)
+        sweeps = max(int(_SWEPT_CELLS_A_STEP * steps / self.sweep_cells), 2)
+        return self._cool(
+            self.board, state, steps, _SWEPT_HOT[number % _CHAINS] * scale, _SWEPT_COLD * scale, sweeps, until
+        )
 
     def _cool(
-        self, state: State, steps: int, hot: float, cold: float, sweeps: int, until: float
+        self, board: Board, state: State, steps: int, hot: float, cold: float, sweeps: int, until: float
     ) -> tuple[float, Ints]:
         """Anneal in slices, so that the clock is heard. The scarcer budget sets the temperature."""
-        clock, doubt = self.run.clock, DOUBT * self.scale_kw
+        clock, doubt = self.run.clock, _DOUBT * self.scale_kw
         top, top_sites, slots = -math.inf, layout_of(state), state.sites.copy()
         steps_done = sweeps_done = 0
         slice_steps = min(_SLICE_STEPS, steps // 20 + 1)
@@ -124,7 +135,7 @@ class Search:
         while progress < 1:
             start, stop = (hot * (cold / hot) ** p for p in (progress, progress + slice_steps / steps))
             value, count, stepped, swept = anneal(
-                self.board, self.flow, state, slice_steps, start, stop, doubt, slice_sweeps, slots
+                board, self.flow, state, slice_steps, start, stop, doubt, slice_sweeps, slots
             )
             if value > top:
                 top, top_sites = value, slots[:count].copy()
@@ -132,5 +143,4 @@ class Search:
             progress = max(steps_done / steps, sweeps_done / max(sweeps, 1))
             if not clock.left or clock.elapsed > until:
                 break
-        if os.environ.get("V")=="2": print('  ',steps_done,sweeps_done,top,clock.elapsed)
         return top, top_sites

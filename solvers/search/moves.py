@@ -29,10 +29,10 @@ class Board(NamedTuple):
 
 
 class State(NamedTuple):
-    """A layout `sites[:count[0]]`, with what it costs and forbids at every site."""
+    """A layout `sites[:placed[0]]`, with what it costs and forbids at every site."""
 
     sites: Ints
-    count: Ints
+    placed: Ints
     load: Floats
     blockers: Ints
     random: Ints
@@ -51,7 +51,7 @@ def new_state(board: Board, sites: Ints, rng: np.random.Generator) -> State:
 
 
 def layout_of(state: State) -> Ints:
-    return state.sites[: state.count[0]].copy()
+    return state.sites[: state.placed[0]].copy()
 
 
 @compiled
@@ -75,9 +75,16 @@ def _shift(pairs: Floats, conflict: Bools, load: Floats, blockers: Ints, site: i
 
 @compiled
 def anneal(
-    board: Board, flow: Flow, state: State, steps: int, hot: float, cold: float, doubt: float,
-    sweeps: int, best: Ints,
-) -> tuple[float, int, int, int]:  # fmt: skip
+    board: Board,
+    flow: Flow,
+    state: State,
+    steps: int,
+    hot: float,
+    cold: float,
+    doubt: float,
+    sweeps: int,
+    best: Ints,
+) -> tuple[float, int, int, int]:
     """Metropolis moves, cooling geometrically. Returns the best value, its count, steps and sweeps.
 
     With `sweeps` = 0 the pair table is the objective. Otherwise it only screens: a move that it
@@ -85,8 +92,8 @@ def anneal(
     The best layout is written to `best`.
     """
     pairs, conflict, gain, near, cells, site_at, fewest, most = board
-    sites, counter, load, blockers, random = state
-    count, trial, work = counter[0], sites.copy(), workspace(flow, most)
+    sites, placed, load, blockers, random = state
+    count, trial, work = placed[0], sites.copy(), workspace(flow, most)
     value = 0.0
     for turbine in range(count):
         value += gain[sites[turbine]] - load[sites[turbine]] / 2
@@ -109,6 +116,9 @@ def anneal(
             pass
         elif kind < 0.25:
             a = int(_uniform(random) * len(gain))
+            if blockers[a] == 1:  # only the turbine in the way can go there
+                while not conflict[sites[i], a]:
+                    i = (i + 1) % count
         elif kind < 0.5 or site_at.size == 0:
             a = near[sites[i], int(_uniform(random) ** 2 * near.shape[1])]
         else:  # good grid layouts are nearly permutations, so two turbines trade rows
@@ -140,7 +150,8 @@ def anneal(
                 change += load[gone] - gain[gone]
         if j >= 0:
             change -= pairs[a, b] + pairs[old, second]
-        margin = doubt if sweeps else 0.0
+        # The table is least sure of what a whole new turbine adds.
+        margin = 0.0 if not sweeps else 10 * doubt if i < 0 else doubt
         if change + margin < -20 * temperature:
             continue
         least = temperature * math.log(_uniform(random) + 1e-300)
@@ -168,5 +179,5 @@ def anneal(
             top, top_count = value, count
             for turbine in range(count):
                 best[turbine] = sites[turbine]
-    counter[0] = count
+    placed[0] = count
     return top, top_count, step, swept

@@ -1,5 +1,7 @@
 """A table of what each pair of sites costs each other. It proposes moves; it proves nothing."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
@@ -23,15 +25,16 @@ def pair_losses(instance: Instance, flow: Flow, clock: Clock) -> Floats:
     table = np.zeros((instance.size, instance.size), np.float32)
     order = np.argsort(flow.column, axis=1)
 
-    def fill(directions: Ints, rows: tuple[int, int]) -> None:
-        for direction in directions:
+    def fill(rows: tuple[int, int], _: object) -> None:
+        for direction in range(len(order)):
+            clock.check()
             _add_direction(table, *rows, flow, direction, order[direction], wake)
 
-    edges = np.linspace(0, instance.size, dispatch.cores() + 1).astype(int).tolist()
-    for start in range(0, len(order), 16):
-        clock.check()
-        part = instance.directions[start : start + 16]
-        list(dispatch.spread(lambda rows, _, part=part: fill(part, rows), zip(edges, edges[1:], strict=False)))  # type: ignore[misc]
+    list(
+        dispatch.spread(
+            fill, pairwise(np.linspace(0, instance.size, dispatch.cores() + 1).astype(int).tolist())
+        )
+    )
     table += table.T
     return table
 

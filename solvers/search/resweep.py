@@ -45,7 +45,7 @@ def workspace(flow: Flow, most: int) -> tuple[Floats, Ints, Ints]:
     """Two planes, and the lists that chain the turbines of each plane."""
     planes, columns = 0, 0
     for direction in range(len(flow.shapes)):
-        planes, columns = max(planes, flow.shapes[direction, 0]), max(columns, flow.shapes[direction, 1])
+        planes, columns = (max(planes, flow.shapes[direction, 0]), max(columns, flow.shapes[direction, 1]))
     return np.zeros((2, columns + 4)), np.zeros(planes, np.int64), np.zeros(most + 2, np.int64)
 
 

@@ -101,7 +101,16 @@ def axes_of(instance: Instance) -> tuple[Axis, Axis]:
                 width = int(model.lattice.shapes[d, 1])
                 columns = columns if columns[0] <= columns[-1] else width - 1 - columns
                 curve = model.cases.curve(power, d, level)
-                cases.append(Case(quarter in (1, 2), model.rho[level], curve, columns.astype(np.int64), width, (d, level)))
+                cases.append(
+                    Case(
+                        quarter in (1, 2),
+                        model.rho[level],
+                        curve,
+                        columns.astype(np.int64),
+                        width,
+                        (d, level),
+                    )
+                )
         distance_m = np.hypot(*np.indices((lines, positions))) * grid.cell_d * diameter_m
         axes.append(Axis(transposed, allowed, too_close(problem, distance_m).sum(axis=1) - 1, cases))
     return axes[0], axes[1]
@@ -119,7 +128,7 @@ def symmetries(instance: Instance) -> list[Ints]:
         int(direction) // 90: (model.knots[d].tobytes(), model.coefficients[d].tobytes())
         for d, direction in enumerate(model.cases.direction_deg)
     }
-    found = []
+    found: list[Ints] = []
     for turns in range(4):
         for mirrored in (False, True):
             image = np.rot90(cells[:, ::-1] if mirrored else cells, -turns)

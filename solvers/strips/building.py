@@ -49,15 +49,19 @@ class Widening:
         _join(old, *self._tables, self._reach, count, tail, head, pattern)
         del self._tables
         # One more layer, with no turbine, lets the windows run off the far edge.
-        masks, line = np.append(old.masks, 0), np.append(old.line, old.line[-1] + 1).astype(np.int32)
-        new = Graph(tail, head, pattern, np.empty(count, np.float32), masks, line, len(old.tail) + 2, old.width + 1)
+        masks, line = (np.append(old.masks, 0), np.append(old.line, old.line[-1] + 1).astype(np.int32))
+        new = Graph(
+            tail, head, pattern, np.empty(count, np.float32), masks, line, len(old.tail) + 2, old.width + 1
+        )
         parents = _parents(new)
         starts = [_first_arc(new, layer) for layer in range(line[-1] + 2)]
         for layer in range(line[-1] + 1):
             for start in range(starts[layer], starts[layer + 1], _WINDOWS_AT_ONCE):
                 clock.check()
                 stop = min(start + _WINDOWS_AT_ONCE, starts[layer + 1])
-                new.value[start:stop] = rounded_up(self.windows.values(layer, _windows(new, parents, start, stop)))
+                new.value[start:stop] = rounded_up(
+                    self.windows.values(layer, _windows(new, parents, start, stop))
+                )
         return new
 
 
@@ -124,9 +128,20 @@ def _ranked(graph: Graph, price: Floats, after: Floats) -> tuple[Ints, Ints, Flo
 
 @compiled
 def _join(
-    graph: Graph, start: Ints, order: Ints, onward: Floats, parent: Ints, price: Floats,
-    before: Floats, least: float, reach: int, room: int, tail: Ints, head: Ints, pattern: Ints,
-) -> int:  # fmt: skip
+    graph: Graph,
+    start: Ints,
+    order: Ints,
+    onward: Floats,
+    parent: Ints,
+    price: Floats,
+    before: Floats,
+    least: float,
+    reach: int,
+    room: int,
+    tail: Ints,
+    head: Ints,
+    pattern: Ints,
+) -> int:
     """Count the wider graph's arcs, and fill them in if there are arrays for them.
 
     Its nodes are the source, the old arcs, and a sink.
@@ -153,7 +168,11 @@ def _join(
                 break
             if not shadow & graph.masks[graph.pattern[order[at]]]:
                 if fill:
-                    tail[count], head[count], pattern[count] = arc + 1, order[at] + 1, graph.pattern[order[at]]
+                    tail[count], head[count], pattern[count] = (
+                        arc + 1,
+                        order[at] + 1,
+                        graph.pattern[order[at]],
+                    )
                 count += 1
         if count > room:
             break

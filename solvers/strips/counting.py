@@ -27,8 +27,9 @@ class Counted:
         """The same graph, with the arcs that come within `spare` of the longest path at some count."""
         graph = self.graph
         kept = self._split(spare, 2**62, np.zeros((3, 0), np.int32))[1]
-        tail, head, pattern, value = (array[kept] for array in graph[:4])
-        return graph._replace(tail=tail, head=head, pattern=pattern, value=value)
+        return graph._replace(
+            tail=graph.tail[kept], head=graph.head[kept], pattern=graph.pattern[kept], value=graph.value[kept]
+        )
 
     def split(self, spare: float, room: int) -> Graph | None:
         """The counting graph of the arcs within `spare`, or None if it has more than `room` arcs."""
@@ -38,7 +39,9 @@ class Counted:
         out = np.empty((3, count), np.int32)
         nodes = self._split(spare, room, out)[2]
         graph, (tail, head, arc) = self.graph, out
-        return graph._replace(tail=tail, head=head, pattern=graph.pattern[arc], value=graph.value[arc], nodes=nodes)
+        return graph._replace(
+            tail=tail, head=head, pattern=graph.pattern[arc], value=graph.value[arc], nodes=nodes
+        )
 
     def _split(self, spare: float, room: int, out: Ints) -> tuple[int, Ints, int]:
         least = self.longest - spare
@@ -68,9 +71,17 @@ def _fill(graph: Graph, price: Floats, sizes: Ints, before: Floats, after: Float
 
 @compiled
 def _emit(
-    graph: Graph, price: Floats, sizes: Ints, before: Floats, after: Floats, number: Ints,
-    least: float, room: int, used: Ints, out: Ints,
-) -> int:  # fmt: skip
+    graph: Graph,
+    price: Floats,
+    sizes: Ints,
+    before: Floats,
+    after: Floats,
+    number: Ints,
+    least: float,
+    room: int,
+    used: Ints,
+    out: Ints,
+) -> int:
     """Count the split arcs, and write their tail, head and old arc if `out` has space for them."""
     tail, head, pattern, value = graph[:4]
     count = start = 0
@@ -88,7 +99,11 @@ def _emit(
                 if before[node, k] + value[arc] + price[pattern[arc]] + after[head[arc], total] >= least:
                     used[arc] = True
                     if out.shape[1]:
-                        out[0, count], out[1, count], out[2, count] = number[node, k], number[head[arc], total], arc
+                        out[0, count], out[1, count], out[2, count] = (
+                            number[node, k],
+                            number[head[arc], total],
+                            arc,
+                        )
                     count += 1
         start = stop
     return count

@@ -85,7 +85,10 @@ def filtered(graph: Graph, price: Floats, before: Floats, after: Floats, least: 
     count = 0
     for arc in range(len(tail)):
         # An arc whose tail lost its last way in, to rounding, goes too: windows are read backwards.
-        keep[arc] = before[tail[arc]] + value[arc] + price[pattern[arc]] + after[head[arc]] >= least and node[tail[arc]]
+        keep[arc] = (
+            before[tail[arc]] + value[arc] + price[pattern[arc]] + after[head[arc]] >= least
+            and node[tail[arc]]
+        )
         if keep[arc]:
             node[head[arc]] = kind[pattern[arc]] = 1
             count += 1
@@ -97,9 +100,15 @@ def filtered(graph: Graph, price: Floats, before: Floats, after: Floats, least: 
         masks[kinds], line[kinds] = graph.masks[p], graph.line[p]
         kind[p], kinds = kinds, kinds + kind[p]
     new = Graph(
-        np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int32),
-        np.empty(count, np.float32), masks[:kinds], line[:kinds], nodes, graph.width,
-    )  # fmt: skip
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+        np.empty(count, np.float32),
+        masks[:kinds],
+        line[:kinds],
+        nodes,
+        graph.width,
+    )
     count = 0
     for arc in range(len(tail)):
         if keep[arc]:

@@ -1,7 +1,6 @@
 """The strip method: lower a threshold step by step, and rule out every layout above it."""
 
 import math
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,7 +90,6 @@ def solve_strips(run: Run, options: Options, search: Search | None) -> None:
         run.prove(max(threshold, run.value + tree.allowance))
         run.count("passes")
         seconds = run.clock.elapsed - started
-        if os.environ.get("S"): print(f"pass {threshold-run.value:.1f} {run.statistics} {seconds:.1f}",flush=True)
         step, top = _next_step(top - threshold, last_seconds, seconds, run.clock.left), threshold
         last_seconds = seconds
         if search is not None and seconds > 1:

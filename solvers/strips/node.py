@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -22,7 +21,7 @@ from .windows import Windows
 T = TypeVar("T")
 
 _WORTH_A_THREAD = 60_000
-_TUNED_ARCS = int(os.environ.get("TA",1_500_000))
+_TUNED_ARCS = 1_500_000
 _TRUST = 12.0  # how many temperatures a price may move in one tuning
 
 
@@ -35,9 +34,15 @@ class Node:
     """
 
     def __init__(
-        self, windows: tuple[Windows, Windows], pair: list[Graph], cost: Floats, prices: Floats, margin: float, clock: Clock
+        self,
+        windows: tuple[Windows, Windows],
+        pair: list[Graph],
+        cost: Floats,
+        prices: Floats,
+        margin: float,
+        clock: Clock,
     ) -> None:
-        self.windows, self.graphs, self.cost, self.margin, self.clock = windows, pair, cost, margin, clock
+        self.windows, self.graphs, self.cost, self.margin, self.clock = (windows, pair, cost, margin, clock)
         self.axes = [w.axis for w in windows]
         self.prices = prices
         self.possible: Bools = self.axes[1].allowed.copy()
@@ -72,7 +77,7 @@ class Node:
             possible, forced = self.possible, self.forced
             for axis, graph in zip(self.axes, self.graphs, strict=True):
                 some, every = graphs.settled_cells(graph, axis.lines)
-                possible, forced = possible & self._cells(axis, some), forced | self._cells(axis, every)
+                possible, forced = (possible & self._cells(axis, some), forced | self._cells(axis, every))
             unchanged = (possible == self.possible).all() and (forced == self.forced).all()
             self.fix(possible, forced)
             if unchanged:
@@ -125,9 +130,13 @@ class Node:
                 return None, len(self.graphs[axis].tail)
             before = graphs.longest_from_source(self.graphs[axis], self._price[axis])
             wider = Widening(
-                self.graphs[axis], self.windows[axis], self._price[axis], before, self._after[axis],
+                self.graphs[axis],
+                self.windows[axis],
+                self._price[axis],
+                before,
+                self._after[axis],
                 self.longest[axis] - spare,
-            )  # fmt: skip
+            )
             return wider, wider.count(room)
 
         plans = self._both(plan)
@@ -146,7 +155,9 @@ class Node:
         """The layouts of the two longest paths. They may break rules that the windows do not see."""
         return [
             self._cells(axis, graphs.longest_path(graph, price, after, axis.lines))
-            for axis, graph, price, after in zip(self.axes, self.graphs, self._price, self._after, strict=True)
+            for axis, graph, price, after in zip(
+                self.axes, self.graphs, self._price, self._after, strict=True
+            )
         ]
 
     def _measure(self) -> None:

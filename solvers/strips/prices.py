@@ -64,7 +64,7 @@ class Descent:
     """
 
     def __init__(self, size: int) -> None:
-        self.moves, self.changes, self.count = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size)), 0
+        self.moves, self.changes, self.count = (np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size)), 0)
 
     def remember(self, move: Floats, change: Floats) -> None:
         if move @ change > 1e-12:

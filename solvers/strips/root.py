@@ -1,7 +1,5 @@
 """From a problem to the root of the search: narrow windows first, widened as filtering makes room."""
 
-import os
-
 import numpy as np
 import psutil
 
@@ -39,9 +37,14 @@ class Roots:
     def __init__(self, run: Run, options: Options, seconds: float) -> None:
         instance, grid = run.instance, run.instance.problem.site
         assert isinstance(grid, Grid)
-        memory = 1e9 * options.memory_gb if options.memory_gb else min(1e9 * _DEFAULT_GB, 0.7 * psutil.virtual_memory().available)
-        self.run, self.room = run, int(min(memory / _BYTES_AN_ARC, max(seconds, 2) * _ARCS_A_SECOND, 2**30))
-        self.cost, self.prices = np.array(grid.costs_kw), np.zeros(grid.shape)
+        memory = (
+            1e9 * options.memory_gb
+            if options.memory_gb
+            else min(1e9 * _DEFAULT_GB, 0.7 * psutil.virtual_memory().available)
+        )
+        self.run, self.room = (run, int(min(memory / _BYTES_AN_ARC, max(seconds, 2) * _ARCS_A_SECOND, 2**30)))
+        self.cost = np.array(grid.costs_kw)
+        self.prices: Floats = np.zeros(grid.shape)
         self.scale_kw = max(float(instance.free_kw.sum()), 1e-9)
         self.margin = _MARGIN * instance.most * (self.scale_kw + float(np.abs(self.cost).max())) + 1e-12
         if max(grid.shape) > LONGEST_LINE:
@@ -51,7 +54,7 @@ class Roots:
             patterns = axis.pattern_count(instance.most)
             if patterns > min(MOST_PATTERNS, self.room / (2 * axis.lines)):
                 raise TooWide(f"a line of {axis.positions} cells has {patterns:,} patterns")
-        self.windows = windows_of(instance, axes[0], run.sites), windows_of(instance, axes[1], run.sites)
+        self.windows = (windows_of(instance, axes[0], run.sites), windows_of(instance, axes[1], run.sites))
         self.graphs = [first_graph(windows, instance.most) for windows in self.windows]
         self._count()
         if self.bound == -np.inf:
@@ -115,7 +118,6 @@ class Roots:
             if node.bound >= threshold:
                 node.tune(share * self.scale_kw, 40, threshold)
             alive = node.narrow(threshold)
-            if os.environ.get("S"): print(f"w{node.graphs[0].width} gap {node.bound-self.run.value:.1f} arcs {node.arcs:,} t {self.run.clock.elapsed:.1f}",flush=True)
             self.run.prove(max(node.bound, threshold))
             if not alive:
                 return

@@ -1,30 +1,40 @@
 """Branch on cells, with fresh prices and fresh filtering at every node."""
 
-import math
-import os
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
-from endowake_jax.arrays import Bools, Ints
+from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.flow import dispatch
 
-from ..run import Run, Stopped
+from ..run import Run
 from ..search.resweep import Flow, objective, workspace
 from .node import Node
 
-E=lambda k,v: float(os.environ.get(k,v))
-_STEPS=int(E("STEPS",12)); _COOL=E("COOL",25); _WIDEN_ARCS=E("WA",20000); WIDEST=int(E("WIDEST",5)); _WIDEN_GAP=E("WG",1e9); PICK=E("PICK",0.5)
+_TUNING_STEPS = 12
+_GAP_IN_TEMPERATURES = 25
+_SMALL_ARCS = 12_000  # below this, wider windows save more nodes than they cost
+_WIDEST = 5
 _SHARED_ARCS = 1_000_000  # above this, the cores share one node's two graphs instead of the tree
 
 
-class Tree:
-    """One search for layouts worth at least `threshold`."""
+class Branch(NamedTuple):
+    node: Node
+    symmetries: list[Ints]
+    """Those of the problem that map the cells fixed by branching onto themselves."""
 
-    def __init__(self, run: Run, threshold: float, scale_kw: float) -> None:
-        self.run, self.floor, self.scale_kw = run, threshold, scale_kw
-        self.flow = Flow.of(run.instance)
-        self._open: list[tuple[Node, list[Ints]]] = []
+
+class Tree:
+    """One search for layouts worth at least `floor`."""
+
+    def __init__(self, run: Run, floor: float, scale_kw: float) -> None:
+        self.run, self.floor, self.scale_kw = run, floor, scale_kw
+        self.flow, self.site_at = Flow.of(run.instance), run.instance.site_at
+        # A cell near the middle shades, and is shaded by, more of the grid than one at the edge.
+        row, column = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 1.0 for n in self.site_at.shape)
+        self.influence: Floats = np.outer(row, column)
+        self._open: list[Branch] = []
         self._busy = 0
         self._failed = False
         self._turn = threading.Condition()
@@ -40,16 +50,14 @@ class Tree:
 
     def exhaust(self, root: Node, symmetries: list[Ints]) -> None:
         """Return once every layout of `root` worth the threshold has been offered, or a better one."""
-        self._open = [(root, symmetries)]
-        while self._open:
-            node, group = self._open.pop()
-            if node.arcs > _SHARED_ARCS:
-                node.threaded = True
-                self._open += self._children(node, group)
-                continue
-            waiting, self._open = self._open, [(node, group)]
-            list(dispatch.spread(lambda *_: self._work(), range(int(E("TH",dispatch.cores())))))
-            self._open = waiting
+        large = [Branch(root, symmetries)]
+        while large:
+            branch = large.pop()
+            if branch.node.arcs > _SHARED_ARCS:
+                large += self._children(branch)
+            else:
+                self._open = [branch]
+                list(dispatch.spread(lambda *_: self._work(), range(dispatch.cores())))
 
     def _work(self) -> None:
         while True:
@@ -57,12 +65,12 @@ class Tree:
                 self._turn.wait_for(lambda: self._open or not self._busy or self._failed)
                 if self._failed or not self._open:
                     return
-                node, group = self._open.pop()
+                branch = self._open.pop()
                 self._busy += 1
             children = []
             try:
-                node.threaded = False
-                children = self._children(node, group)
+                branch.node.threaded = False
+                children = self._children(branch)
             except BaseException:
                 self._failed = True
                 raise
@@ -72,44 +80,45 @@ class Tree:
                     self._busy -= 1
                     self._turn.notify_all()
 
-    def _children(self, node: Node, group: list[Ints]) -> list[tuple[Node, list[Ints]]]:
+    def _children(self, branch: Branch) -> list[Branch]:
         """Bound a node, and split it if it survives. The child to visit first comes last."""
+        node = branch.node
         self.run.clock.check()
         self.run.count("nodes")
-        if node.bound < self.threshold or not self._tightened(node):
+        if not self._survives(node):
             return []
-        small = node.arcs < _WIDEN_ARCS and node.graphs[0].width < WIDEST and node.bound-self.threshold<_WIDEN_GAP
-        if small and node.widen(self.threshold, int(10 * _WIDEN_ARCS)) and not self._tightened(node):
+        small = node.arcs < _SMALL_ARCS and node.graphs[0].width < _WIDEST
+        if small and node.widen(self.threshold, 10 * _SMALL_ARCS) and not self._survives(node):
             return []
         undecided = node.possible & ~node.forced
         if not undecided.any():
-            self.offer(node.forced)
+            self._offer(node.forced)
             return []
         for cells in node.paths():
-            self.offer(cells)
-        cell = np.where(undecided, np.abs(node.shares - PICK), np.inf).argmin()
-        return [self._without(node, cell, group), self._with(node, cell, group)]
+            self._offer(cells)
+        cell = int(np.where(undecided, node.shares * (1 - node.shares) * self.influence, -np.inf).argmax())
+        return [self._without(branch, cell), self._with(branch, cell)]
 
-    def _tightened(self, node: Node) -> bool:
-        temperature = np.clip((node.bound - self.threshold) / _COOL, 1e-4 * self.scale_kw, 0.01 * self.scale_kw)
-        node.tune(temperature, _STEPS, self.threshold)
-        return node.narrow(self.threshold)
+    def _survives(self, node: Node) -> bool:
+        threshold = self.threshold
+        if node.bound >= threshold:
+            share = np.clip((node.bound - threshold) / _GAP_IN_TEMPERATURES / self.scale_kw, 1e-4, 0.01)
+            node.tune(float(share) * self.scale_kw, _TUNING_STEPS, threshold)
+        return node.narrow(threshold)
 
-    def _with(self, node: Node, cell: int, group: list[Ints]) -> tuple[Node, list[Ints]]:
-        instance, child = self.run.instance, node.copy()
-        site = instance.site_at.flat[cell]
-        chosen = instance.site_at == site
-        child.fix(chosen | ~instance.conflict[site][instance.site_at], chosen)
-        return child, [image for image in group if image.flat[cell] == cell]
+    def _with(self, branch: Branch, cell: int) -> Branch:
+        child, site = branch.node.copy(), self.site_at.ravel()[cell]
+        chosen = self.site_at == site
+        child.fix(chosen | ~self.run.instance.conflict[site][self.site_at], chosen)
+        return Branch(child, [image for image in branch.symmetries if image.flat[cell] == cell])
 
-    def _without(self, node: Node, cell: int, group: list[Ints]) -> tuple[Node, list[Ints]]:
-        """A layout that uses a mirror image of the cell has an equal twin in the other child."""
-        child, possible = node.copy(), np.ones(node.possible.shape, bool)
-        possible.flat[[image.flat[cell] for image in group]] = False
-        child.fix(possible, node.forced)
-        return child, group
+    def _without(self, branch: Branch, cell: int) -> Branch:
+        """A layout that uses an image of the cell has an equal twin in the other child."""
+        child, possible = branch.node.copy(), np.ones(self.site_at.shape, bool)
+        possible.flat[[image.flat[cell] for image in branch.symmetries]] = False
+        child.fix(possible, child.forced)
+        return Branch(child, branch.symmetries)
 
-    def offer(self, cells: Bools) -> None:
-        sites = self.run.instance.site_at[cells]
-        estimate = objective(self.flow, sites, len(sites), workspace(self.flow, len(sites)))
-        self.run.offer(sites, estimate)
+    def _offer(self, cells: Bools) -> None:
+        sites = self.site_at[cells]
+        self.run.offer(sites, objective(self.flow, sites, len(sites), workspace(self.flow, len(sites))))

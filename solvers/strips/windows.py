@@ -20,13 +20,12 @@ from ..instance import Instance
 from ..jit import compiled, curve_at
 from .axes import Axis, Case, Patterns
 
-import os
 ROUNDING = 1e-12
 """Taken off each deficit, so that rounding cannot put a speed on the wrong side of a jump."""
 _BINS = 4096
 _LANES = 32
-_CAP = float(os.environ.get("CAP",1.3))  # a charge is capped at this multiple of the strongest single wake at that distance
-_SLOPE_AT = float(os.environ.get("SL",1.3))
+_CAP = 1.1  # a charge is capped at this multiple of the strongest single wake at that distance
+_SLOPE_AT = 1.8  # σ is the slope at this multiple of the best layout's mean deficit
 
 
 class Charge(NamedTuple):
@@ -67,9 +66,17 @@ class Windows:
             pad = 0 if charge.slope else self.half_width + 2
             low, high = max(columns[0] - pad, 0), min(columns[-1] + pad + 1, case.width)
             _add_values(
-                total, masks, columns - low, high - low, axis.positions, case.backward, self.weights,
-                case.rho, self.half_width, charge,
-            )  # fmt: skip
+                total,
+                masks,
+                columns - low,
+                high - low,
+                axis.positions,
+                case.backward,
+                self.weights,
+                case.rho,
+                self.half_width,
+                charge,
+            )
         return total
 
     def _charge(self, case: Case, width: int) -> Charge:
@@ -79,13 +86,20 @@ class Windows:
         linear = not self.half_width and sideways <= 1 - case.rho and (np.diff(case.columns) == 1).all()
         if linear and width > 1:
             peaks = (1 - case.rho) * _wake_peaks(self.weights, self.axis.positions, width)
-            caps = _CAP * peaks[np.where(np.arange(width) < middle, width - 1 - np.arange(width), np.arange(width))]
+            caps = (
+                _CAP
+                * peaks[np.where(np.arange(width) < middle, width - 1 - np.arange(width), np.arange(width))]
+            )
             caps[middle] = 0
         most = float(caps.sum())
         at = np.maximum(1 - _SLOPE_AT * self.typical - np.array([0, most]), 0)
         slope = max(float(-np.diff(case.curve(at))[0] / most), 0.0) if most > 1e-9 else 0.0
         return Charge(
-            case.curve.knots[None], case.curve.coefficients[None], slope, caps, allowances(case.curve, slope, most)
+            case.curve.knots[None],
+            case.curve.coefficients[None],
+            slope,
+            caps,
+            allowances(case.curve, slope, most),
         )
 
 
@@ -128,9 +142,16 @@ def _wake_peaks(weights: Floats, planes: int, width: int) -> Floats:
 
 @compiled
 def _sweep(
-    field: Floats, masks: Patterns, columns: Ints, low: int, high: int, backward: bool,
-    weights: Floats, rho: float, half_width: int,
-) -> None:  # fmt: skip
+    field: Floats,
+    masks: Patterns,
+    columns: Ints,
+    low: int,
+    high: int,
+    backward: bool,
+    weights: Floats,
+    rho: float,
+    half_width: int,
+) -> None:
     """Deficits (positions, columns + 4, lanes), with only the columns low ≤ j < high not at free stream."""
     positions, lanes = field.shape[0], field.shape[2]
     centre, near, far = weights[0], weights[1], weights[2]
@@ -157,9 +178,17 @@ def _sweep(
 
 @compiled
 def _add_values(
-    total: Floats, masks: Patterns, columns: Ints, span: int, positions: int, backward: bool,
-    weights: Floats, rho: float, half_width: int, charge: Charge,
-) -> None:  # fmt: skip
+    total: Floats,
+    masks: Patterns,
+    columns: Ints,
+    span: int,
+    positions: int,
+    backward: bool,
+    weights: Floats,
+    rho: float,
+    half_width: int,
+    charge: Charge,
+) -> None:
     knots, coefficients, slope, caps, allowance = charge
     width, middle = len(masks), (len(masks) - 1) // 2
     block = np.zeros((width, _LANES), np.int64)

@@ -1,0 +1,184 @@
+"""The solvers as whole commands, for the README and docs/benchmarks.md. About 40 minutes in all."""
+
+import itertools
+import tempfile
+from pathlib import Path
+
+import bench
+import numpy as np
+from bench import endowake, publish, table
+from paper_tables import BRANCH_AND_CHECK
+
+import endowake_jax as ew
+
+PAGE = "docs/benchmarks.md"
+TURBINE = {"diameter_m": 112, "rated_kw": 3000, "cp": 0.45}
+
+
+def ladder(_: Path) -> None:
+    """`endowake solve ladder:N`, with nothing else given."""
+    with tempfile.TemporaryDirectory() as empty:
+        cold, warm = (
+            endowake("solve", "ladder:12", NUMBA_CACHE_DIR=empty, ENDOWAKE_CACHE_DIR=empty).seconds
+            for _ in range(2)
+        )
+    endowake("solve", "ladder:12")
+    rows = []
+    for n, (_, _, best, gap, _, _, seconds) in BRANCH_AND_CHECK.items():
+        run = endowake("solve", f"ladder:{n}", "--json")
+        ours = run.answer
+        verdict = "proved" if ours["status"] == "optimal" else f"{ours['gap']:.2%}"
+        theirs = f"{best:,}", f"{gap:.2f}%" if gap else "proved", f"{seconds:,g} s"
+        rows.append(
+            (
+                f"{n} × {n}",
+                *theirs,
+                f"{ours['objective_kw']:,.3f}",
+                verdict,
+                f"{run.seconds:.0f} s",
+                f"{run.gigabytes:.1f}",
+            )
+        )
+    headings = "Grid", "Paper, kW", "Gap", "Time", "Here, kW", "Gap", "Time", "GB"
+    note = f"Compiling adds {cold - warm:.0f} s to the first solve after an install."
+    publish("README.md", "ladder", f"{table(headings, rows)}\n\n{note}")
+
+
+def search(_: Path) -> None:
+    rows = []
+    for n in (12, 14, 16, 20, 24):
+        short, long = (
+            endowake("solve", f"ladder:{n}", "--method", "search", "--time-limit", s, "--json")
+            for s in (10, 60)
+        )
+        found = next(t for t, value, _ in long.answer["history"] if value == long.answer["objective_kw"])
+        rows.append(
+            (
+                f"{n} × {n}",
+                f"{short.answer['objective_kw']:,.3f}",
+                f"{long.answer['objective_kw']:,.3f}",
+                f"{found:.1f}",
+            )
+        )
+    publish(PAGE, "search", table(("Grid", "Within 10 s, kW", "Within 60 s, kW", "Found after, s"), rows))
+
+
+def master(_: Path) -> None:
+    runs = [(n, backend, ["--paper"]) for n, backend in itertools.product((6, 7, 8), ("gurobi", "scip"))]
+    runs += [(10, "gurobi", ["--paper"]), (10, "gurobi", ["--no-strip-rows"]), (10, "gurobi", [])]
+    runs += [(n, "gurobi", ["--time-limit", "60"]) for n in (12, 14, 16)]
+    rows = []
+    for n, backend, flags in runs:
+        run = endowake(
+            "solve", f"ladder:{n}", "--method", "branch-and-check", "--backend", backend, *flags, "--json"
+        )
+        result, counts = run.answer, run.answer["statistics"]
+        share = counts.get("oracle_seconds", 0) / result["seconds"]
+        rows.append(
+            (
+                f"{n} × {n}",
+                backend,
+                f"`{' '.join(flags)}`" if flags else "",
+                result["status"],
+                f"{result['gap']:.2%}",
+                f"{run.seconds:.1f}",
+                f"{counts.get('nodes', 0):,}",
+                f"{share:.1%}",
+            )
+        )
+    publish(
+        PAGE,
+        "master",
+        table(("Grid", "Back end", "Flags", "Status", "Gap", "Seconds", "Nodes", "In the oracle"), rows),
+    )
+
+
+def uneven(folder: Path) -> None:
+    rows = []
+    for seed, (height, width, holes) in enumerate(
+        [(12, 15, 0), (13, 13, 0.1), (11, 16, 0.1), (14, 13, 0.2), (13, 14, 0.05)]
+    ):
+        rng = np.random.default_rng(seed)
+        winds = zip(range(0, 360, 90), rng.uniform(7, 11, 4), rng.dirichlet(np.full(4, 3)), strict=True)
+        blocked = np.argwhere(rng.random((height, width)) < holes).tolist()
+        document = {
+            "turbine": TURBINE,
+            "wind": [{"direction_deg": d, "speed_ms": v, "probability": p} for d, v, p in winds],
+            "site": {"grid": {"rows": height, "columns": width}, "blocked": blocked},
+            "layout": {"max_turbines": 15, "separation_d": 3},
+        }
+        run = endowake("solve", bench.problem_file(folder, document), "--json")
+        rows.append(
+            (
+                f"{height} × {width}",
+                seed,
+                len(blocked),
+                run.answer["status"],
+                f"{run.answer['objective_kw']:,.1f}",
+                f"{run.seconds:.1f}",
+            )
+        )
+    publish(PAGE, "uneven", table(("Grid", "Seed", "Blocked cells", "Status", "kW", "Seconds"), rows))
+
+
+def pads(folder: Path) -> None:
+    document = {
+        "turbine": {
+            "file": Path(ew.__file__).parent / "examples" / "headland-turbine.csv",
+            "diameter_m": 130,
+        },
+        "wind": {"file": Path(ew.__file__).parent / "examples" / "headland-wind.csv"},
+        "site": {"candidates": np.random.default_rng(0).uniform(0, 2500, (24, 2)).tolist()},
+        "layout": {"min_turbines": 8, "max_turbines": 8, "separation_d": 2},
+    }
+    path, rows = bench.problem_file(folder, document), []
+    endowake("calibrate", path)
+    for backend in ("gurobi", "scip"):
+        run = endowake("solve", path, "--backend", backend, "--json")
+        rows.append(
+            (backend, run.answer["status"], f"{run.answer['objective_kw']:,.3f}", f"{run.seconds:.1f}")
+        )
+    publish(PAGE, "pads", table(("Back end", "Status", "kW", "Seconds"), rows))
+
+
+def iea37(folder: Path) -> None:
+    bench.need_data()
+    rows = []
+    for case, count, radius_m, seconds, published in (
+        ("1_2", 16, 1300, 60, 418_924),
+        ("1_2", 36, 2000, 120, 882_383),
+        ("1_2", 64, 3000, 120, 1_526_475),
+        ("4", 81, None, 240, 2_913_221),
+    ):
+        site = {"site": {"circle": {"radius_m": radius_m}}} if radius_m else {}
+        path = bench.problem_file(folder, bench.iea37(case) | site)
+        flags = "--turbines", count, "--separation-d", 2, "--time-limit", seconds, "--json"
+        run = endowake("solve", path, *flags, ENDOWAKE_CACHE_DIR=str(folder))
+        ours = run.answer
+        rows.append(
+            (
+                case[0],
+                count,
+                f"{run.seconds:.0f}",
+                f"{ours['aep_mwh']:,.0f}",
+                f"{ours['gap']:.1%}",
+                f"{ours['reference_aep_mwh']:,.0f}",
+                f"{published:,}",
+                f"{ours['reference_aep_mwh'] / published - 1:+.2%}",
+            )
+        )
+    headings = (
+        "Case",
+        "Turbines",
+        "Seconds",
+        "Our model, MWh",
+        "Gap",
+        "Case's model, MWh",
+        "Best published",
+        "Difference",
+    )
+    publish(PAGE, "iea37", table(headings, rows))
+
+
+if __name__ == "__main__":
+    bench.main(ladder, search, master, uneven, pads, iea37)

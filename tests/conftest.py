@@ -1,0 +1,69 @@
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+# Every run fits afresh, and leaves the user's own cache alone.
+_cache = tempfile.TemporaryDirectory(prefix="endowake-tests-")
+os.environ["ENDOWAKE_CACHE_DIR"] = _cache.name
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public wind-farm data, which is not part of the project."""
+    folder = Path(os.environ.get("ENDOWAKE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public wind-farm data are absent; set ENDOWAKE_DATA")
+    return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write a file in the test's folder; a dict or list becomes JSON, which is YAML too."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        content = json.dumps(content) if isinstance(content, dict | list) else content
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    """Run `endowake` in this process. Returns the exit code, standard output and standard error."""
+    from endowake_jax import cache
+    from endowake_jax.cli import main
+
+    monkeypatch.setattr(cache, "keep_compiled_code", lambda: None)
+
+    def run(*arguments):
+        try:
+            main([str(argument) for argument in arguments])
+            code = 0
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capfd.readouterr()
+
+    return run
+
+
+@pytest.fixture(params=["gurobi", "scip"])
+def backend(request):
+    if request.param == "gurobi":
+        import gurobipy
+
+        try:
+            gurobipy.Env(params={"OutputFlag": 0}).dispose()
+        except gurobipy.GurobiError as error:
+            pytest.skip(f"Gurobi has no licence: {error}")
+    return request.param

@@ -1,0 +1,121 @@
+"""The project as a whole: its imports, its wheel, and the examples in its documentation."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import endowake_jax as ew
+from endowake_jax import solvers
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RANKS = {
+    "model": 1,
+    "flow": 2,
+    "calibration": 3,
+    "io": 3,
+    "plots": 4,
+    "api": 4,
+    "cli": 5,
+    "__main__": 6,
+    "solvers": 6,
+}
+
+
+def examples(page):
+    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def run(*command, cwd, **environment):
+    done = subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+def run_examples(page, binaries, folder):
+    for language, code in examples(page):
+        command = ("bash", "-ec") if language == "sh" else (str(binaries / "python"), "-c")
+        run(*command, code, cwd=folder, PATH=f"{binaries}{os.pathsep}{os.environ['PATH']}")
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "endowake_jax").rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                for target in (f"{module}.{alias.name}".split(".") for alias in node.names):
+                    if target[0] == "endowake_jax" and target[1] != parts[1] and target[1] in RANKS:
+                        assert RANKS[target[1]] < RANKS.get(parts[1], 0), f"{path} imports {module}"
+
+
+def test_every_public_name_is_documented_and_every_link_leads_somewhere():
+    listed = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for package in (ew, solvers):
+        for name in package.__all__:
+            assert f"`{name}`" in listed
+            assert getattr(package, name).__doc__
+    for page in PAGES:
+        for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page} links to {link}"
+
+
+def test_the_problem_file_in_the_docs_loads(write):
+    (text,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "files.md").read_text(encoding="utf-8"), re.S)
+    assert ew.load(write("p.yaml", text)).site.allowed.sum() == 54
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if examples(page)], ids=lambda page: page.name)
+def test_the_examples_in_the_docs_run(page, tmp_path):
+    run_examples(page, Path(sys.executable).parent, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_paper_tables_script_prints_ours_beside_the_published(tmp_path):
+    out = run(
+        sys.executable,
+        ROOT / "scripts" / "paper_tables.py",
+        "--sizes",
+        "6",
+        "--time-limit",
+        "8",
+        cwd=tmp_path,
+    )
+    assert out.count("Table") == 5
+    assert "| 12000 (12000) | 10820 (10820) |" in out
+    assert "| 10643 (10643) | 10598 (10598) | 10598 (10598) |" in out
+
+
+@pytest.mark.slow
+def test_the_wheel_is_whole_and_the_readme_runs_from_it_and_from_a_git_url(tmp_path):
+    source, binaries = tmp_path / "source", tmp_path / "clean" / "bin"
+    for name in ("endowake_jax", "solvers"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    files = {str(path.relative_to(source)) for path in source.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
+    for command in (("init",), ("add", "."), (*identity, "commit", "-m", "source")):
+        run("git", *command, cwd=source)
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=source)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert {re.sub("^solvers", "endowake_jax/solvers", name) for name in files} <= set(
+        zipfile.ZipFile(wheel).namelist()
+    )
+
+    run(sys.executable, "-m", "venv", binaries.parent, cwd=tmp_path)
+    for origin in ([wheel], ["--force-reinstall", "--no-deps", f"git+{source.as_uri()}"]):
+        run(binaries / "pip", "install", *origin, cwd=tmp_path)
+        folder = tmp_path / f"work-{len(origin)}"
+        folder.mkdir()
+        run_examples(PAGES[0], binaries, folder)
+        assert (folder / "design" / "report.html").exists()
