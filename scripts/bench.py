@@ -87,7 +87,8 @@ def machine() -> str:
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("jax", "numpy", "numba", "gurobipy", "pyscipopt")
     )
-    return f"{found[1] if found else platform.machine()}, {os.cpu_count()} cores, no GPU; Python {platform.python_version()}, {packages}."
+    cpu = found[1] if found else platform.machine()
+    return f"{cpu}, {os.cpu_count()} cores, no GPU; Python {platform.python_version()}, {packages}."
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -10,6 +10,7 @@ from endowake_jax import limits
 from endowake_jax.arrays import Floats
 from endowake_jax.model.site import Area
 
+_RISE = math.sqrt(3) / 2  # between the mesh's rows
 _WANTED = 5_000
 _FINEST_D = 0.2
 _INSET_M = 1e-3  # so that rounding never puts an edge point outside
@@ -21,14 +22,15 @@ _TURN_RAD = 0.13  # keeps the mesh's rows off the compass points, where roses ha
 def lay_candidates(site: Area, diameter_m: float) -> Floats:
     ground = shapely.buffer(site.usable, -_INSET_M, join_style="mitre")
     if site.candidate_spacing_d is None:
-        # The spacing s at which area / (0.866 s²) + edge / (share · s) points make up the number wanted.
-        edge, area = ground.length / _EDGE_SHARE, ground.area / 0.866
+        # The spacing s at which area / (_RISE · s²) + edge / (share · s) points make up the number wanted.
+        edge, area = ground.length / _EDGE_SHARE, ground.area / _RISE
         spacing = max(
             (edge + math.sqrt(edge**2 + 4 * _WANTED * area)) / (2 * _WANTED), _FINEST_D * diameter_m
         )
     else:
         spacing = site.candidate_spacing_d * diameter_m
-    expected = ground.area / (0.866 * spacing**2) + ground.length / (_EDGE_SHARE * spacing)
+    spacing *= 1 + 1e-6  # so that a whole number of steps is never a hair under the separation
+    expected = ground.area / (_RISE * spacing**2) + ground.length / (_EDGE_SHARE * spacing)
     limits.within(expected, limits.CANDIDATES, "candidates", "raise candidate_spacing_d")
     parts = shapely.get_parts(ground)
     edges = [_along(ring, _EDGE_SHARE * spacing) for ring in shapely.get_rings(parts)]
@@ -57,8 +59,8 @@ def _inside(part: shapely.Geometry, spacing_m: float) -> Floats:
     core = shapely.transform(core, lambda xy: (xy - centre) @ turn / spacing_m)
     left, bottom, right, top = core.bounds
     points = []
-    for row in range(math.ceil(bottom / 0.866), math.floor(top / 0.866) + 1):
-        y, shift = row * 0.866, row % 2 / 2
+    for row in range(math.ceil(bottom / _RISE), math.floor(top / _RISE) + 1):
+        y, shift = row * _RISE, row % 2 / 2
         for cut in shapely.get_parts(core.intersection(shapely.LineString([(left, y), (right, y)]))):
             if not cut.is_empty:
                 start, stop = math.ceil(cut.bounds[0] - shift), math.floor(cut.bounds[2] - shift)

@@ -9,7 +9,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,78 +16,17 @@ import click
 
 from endowake_jax.cli import common
 
-from .options import DEFAULT_SECONDS, Backend, Bands, Cuts, Method, Options, Relaxation, Repair
+from .cli_options import backend_option, switch_options, switches, time_option
+from .options import DEFAULT_SECONDS, Backend, Method, Relaxation
 
 _LINE_SECONDS = 2.0
-
-_backend_option = click.option(
-    "--backend",
-    type=click.Choice(get_args(Backend)),
-    default="auto",
-    help="auto is Gurobi, or SCIP where Gurobi's licence will not do.",
-)
-_time_option = click.option(
-    "--time-limit",
-    type=click.FloatRange(0),
-    metavar="S",
-    help=f"Seconds, set-up included [{DEFAULT_SECONDS:g}].",
-)
-
-
-def _switch_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The fields of `Options`; pass the command's arguments to `_switches`."""
-    for option in reversed(
-        [
-            click.option(
-                "--paper",
-                is_flag=True,
-                help="The paper's configuration: no warm start, local search or strip rows.",
-            ),
-            click.option(
-                "--bands", type=click.Choice(get_args(Bands)), help="How band inequalities enter the model."
-            ),
-            click.option(
-                "--cuts", type=click.Choice(get_args(Cuts)), help="The support of the oracle's cuts."
-            ),
-            click.option(
-                "--repair",
-                "repairs",
-                type=click.Choice(get_args(Repair)),
-                multiple=True,
-                help="Add a local repair to the monolithic model.",
-            ),
-            click.option("--posting/--no-posting", default=None, help="Post layouts at their exact value."),
-            click.option(
-                "--warm-start/--no-warm-start", default=None, help="Start from the search's layout."
-            ),
-            click.option(
-                "--improve/--no-improve", default=None, help="Improve the layouts that the oracle scores."
-            ),
-            click.option(
-                "--strip-rows/--no-strip-rows", default=None, help="Add the strip bounds to the master."
-            ),
-            click.option(
-                "--symmetry/--no-symmetry", default=None, help="Let the strip method use detected symmetry."
-            ),
-            click.option(
-                "--memory-gb", type=float, help="Memory for the strip graphs [6, or less if less is free]."
-            ),
-        ]
-    ):
-        command = option(command)
-    return command
-
-
-def _switches(arguments: dict[str, Any]) -> Options:
-    given = {f.name: value for f in fields(Options) if (value := arguments.pop(f.name)) is not None}
-    return Options.paper(**given) if arguments.pop("paper") else Options(**given)
 
 
 @click.command()
 @click.argument("source", metavar="PROBLEM")
 @click.option("--method", type=click.Choice(get_args(Method)), default="auto")
-@_backend_option
-@_time_option
+@backend_option
+@time_option
 @common.seed_option
 @click.option(
     "--out", type=common.PATH, metavar="DIR", help="Write result, layout, windIO file and report here."
@@ -96,7 +34,7 @@ def _switches(arguments: dict[str, Any]) -> Options:
 @click.option("--start", type=common.PATH, help="Start from this saved result or layout.")
 @common.json_option
 @common.problem_options
-@_switch_options
+@switch_options
 def solve(
     source: str,
     method: Method,
@@ -109,7 +47,7 @@ def solve(
     **arguments: Any,
 ) -> None:
     """Find the best layout, and bound how far from optimal it is."""
-    started, options = time.monotonic(), _switches(arguments)
+    started, options = time.monotonic(), switches(arguments)
     from . import driver
     from .instance import require_rules
     from .outputs import Outputs
@@ -147,12 +85,12 @@ def solve(
 @click.command()
 @click.argument("source", metavar="PROBLEM")
 @click.option("--relaxation", type=click.Choice(get_args(Relaxation)), default="master", show_default=True)
-@_backend_option
-@_time_option
+@backend_option
+@time_option
 @click.option("--write", type=common.PATH, help="Also write the integer model as .lp or .mps.")
 @common.json_option
 @common.problem_options
-@_switch_options
+@switch_options
 def bound(
     source: str,
     relaxation: Relaxation,
@@ -163,7 +101,7 @@ def bound(
     **arguments: Any,
 ) -> None:
     """Compute a root relaxation: an upper bound on every layout's objective."""
-    started, options = time.monotonic(), _switches(arguments)
+    started, options = time.monotonic(), switches(arguments)
     from . import relaxations
 
     problem = common.open_problem(source, **arguments)
@@ -196,12 +134,12 @@ def bound(
 @click.option(
     "--seed", "seeds", type=click.IntRange(0, 2**30), multiple=True, default=[0], help="Repeat for several."
 )
-@_backend_option
-@_time_option
+@backend_option
+@time_option
 @common.scheduler_option
 @common.json_option
 @common.problem_options
-@_switch_options
+@switch_options
 def campaign(
     sources: tuple[str, ...],
     out: Path,
@@ -214,7 +152,7 @@ def campaign(
     **arguments: Any,
 ) -> None:
     """Solve problems × methods × seeds. Run it again to finish what is left."""
-    options = _switches(arguments)
+    options = switches(arguments)
     from .campaigns import run_campaign
 
     problems = [common.read_amended(source, **arguments) for source in sources]

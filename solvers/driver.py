@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy.spatial import KDTree
 
-from endowake_jax.api import assess, calibrated
-from endowake_jax.calibration.reference import reference_power
+from endowake_jax.api import calibrated
 from endowake_jax.errors import InputError
 from endowake_jax.io.layouts import open_layouts
 from endowake_jax.model import checks
 from endowake_jax.model.layouts import Points, one_layout
-from endowake_jax.model.problem import MWH_PER_KW, Problem
+from endowake_jax.model.problem import Problem
 
 from .instance import MOST_SINGLES, Instance, require_rules
 from .milp.branch_check import branch_and_check
@@ -23,8 +21,9 @@ from .milp.formulation import Watcher, solve_formulation
 from .milp.monolithic import Monolithic
 from .options import DEFAULT_SECONDS, Backend, Method, Options, choose
 from .outputs import Outputs
+from .recorder import Progress, Recorder
 from .relaxations import prove_cheaply
-from .result import Result, Status, relative_gap
+from .result import Result, Status
 from .run import Clock, Infeasible, Run, Stopped
 from .search.annealing import Search
 from .search.opening import first_layout, open_run
@@ -34,7 +33,6 @@ from .strips.root import TooWide
 
 _EXACT_SITES = 100  # off the strip method's ground, branch-and-check can close about this many
 _SEARCH_STEPS_A_TURBINE = 300_000
-_HISTORY_ROWS = 400
 
 
 def solve(
@@ -47,7 +45,7 @@ def solve(
     options: Options | None = None,
     start: Any = None,
     out: str | Path | None = None,
-    progress: Callable[[float, float | None, float], None] | None = None,
+    progress: Progress | None = None,
     say: Callable[[str], None] | None = None,
     started: float | None = None,
 ) -> Result:
@@ -62,65 +60,44 @@ def solve(
     choose("method", method, Method)
     choose("backend", backend, Backend)
     seed, options = checks.whole("seed", seed, 0, 2**30), options or Options()
-    unlimited = time_limit == math.inf
-    seconds = (
-        DEFAULT_SECONDS
-        if time_limit is None
-        else math.inf
-        if unlimited
-        else checks.number("time_limit", time_limit, 0)
-    )
-    clock = Clock(seconds, started)
+    seconds = DEFAULT_SECONDS if time_limit is None else time_limit
+    clock = Clock(seconds if seconds == math.inf else checks.number("time_limit", seconds, 0), started)
     if isinstance(problem, Problem):
         require_rules(problem)
         if method == "strips" and (reason := refusal(problem)):
             raise InputError(f"{reason}; use --method auto")
     outputs = None if out is None else Outputs(Path(out))
     problem = calibrated(problem, say)
-    instance = Instance(problem, "interpolated" if method == "monolithic" else "exact")
-    recorder = _Recorder(outputs, progress)
+    instance = Instance(problem, "interpolated" if method == "monolithic" else "exact", clock.check)
+    recorder = Recorder(outputs, progress)
     run = Run(instance, clock, seed, recorder.changed, say)
     run.method = _choice(run) if method == "auto" else method
 
-    status: Status = "feasible"
-    reason = "The method ended without a proof."
     with clock.hearing_signals():
         try:
             if start is not None:
                 _start_from(run, start)
-            _run_method(run, options, backend, time_limit is not None and not unlimited)
+            _run_method(run, options, backend, timed=time_limit not in (None, math.inf))
         except Infeasible as why:
             if run.sites is not None:
-                raise RuntimeError(
-                    f"{run.method} found no layout although one is known; please report this"
-                ) from why
-            status, reason = "infeasible", str(why)
+                raise RuntimeError(f"{run.method} missed a known layout; please report this") from why
+            return recorder.finish(run, "infeasible", str(why))
         except Stopped:
             pass
         except KeyboardInterrupt:
             clock.interrupted = True
-        if run.closed and status != "infeasible":
-            curve = (
-                "on the interpolated power curve"
-                if run.method == "monolithic"
-                else "under the calibrated model"
-            )
-            status, reason = "optimal", f"No layout on the candidate sites is better {curve}."
-        elif status != "infeasible" and clock.interrupted:
-            status, reason = "interrupted", "Stopped on request."
-        elif status != "infeasible" and not clock.left:
-            status, reason = "time_limit", f"The limit of {seconds:.4g} s was reached."
-        result = recorder.result(run, status, reason)
-        if outputs is not None:
-            outputs.save(result)
-        if problem.reference is not None and result.x_m:
-            power = reference_power(
-                problem, Points(result.xy_m[None], np.ones((1, len(result.x_m)))), problem.reference
-            )
-            result = replace(result, reference_aep_mwh=float(power[0]) * MWH_PER_KW)
-        if outputs is not None:
-            outputs.finish(problem, result)
-    return result
+        return recorder.finish(run, *_verdict(run, seconds))
+
+
+def _verdict(run: Run, seconds: float) -> tuple[Status, str]:
+    if run.closed:
+        model = "the interpolated power curve" if run.method == "monolithic" else "the calibrated model"
+        return "optimal", f"No layout on the candidate sites is better under {model}."
+    if run.clock.interrupted:
+        return "interrupted", "Stopped on request."
+    if not run.clock.left:
+        return "time_limit", f"The limit of {seconds:.4g} s was reached."
+    return "feasible", "The method ended without a proof."
 
 
 def _choice(run: Run) -> Method:
@@ -163,9 +140,7 @@ def _run_method(run: Run, options: Options, backend: Backend, timed: bool) -> No
         try:
             solve_strips(run, options, search)
         except TooWide as reason:
-            run.note(
-                f"The grid is too wide for a strip proof ({reason}); falling back on search and a cheaper bound."
-            )
+            run.note(f"The grid is too wide for a strip proof ({reason}); searching, with a cheaper bound.")
             first_layout(run, backend)
             prove_cheaply(run, 0.3 * run.clock.left)
             _search(run, search, timed)
@@ -188,7 +163,7 @@ def _start_from(run: Run, start: Any) -> None:
     if isinstance(start, str | Path):
         start = next(open_layouts(Path(start), problem).blocks(1))
     elif isinstance(start, Result):
-        start = Points(start.xy_m[None], np.ones((1, len(start.x_m))))
+        start = Points.single(start.xy_m)
     xy = one_layout(problem, start)[0]
     if instance.size:
         distance, sites = KDTree(instance.xy_m).query(xy)
@@ -200,71 +175,3 @@ def _start_from(run: Run, start: Any) -> None:
                 )
             return
     run.note("The start layout breaks the count or the separation on the candidate sites, so it is not used.")
-
-
-class _Recorder:
-    """Keeps the history of a run, saves its better layouts, and writes its result."""
-
-    def __init__(
-        self, outputs: Outputs | None, progress: Callable[[float, float | None, float], None] | None
-    ) -> None:
-        self.outputs, self.progress = outputs, progress
-        self.history: list[list[float | None]] = []
-        self.figures: dict[str, Any] = {}
-
-    def changed(self, run: Run, new_layout: bool) -> None:
-        if new_layout:
-            self.figures = _figures(run)
-        row = run.clock.elapsed, self.figures.get("objective_kw"), run.bound
-        if len(self.history) >= _HISTORY_ROWS:
-            del self.history[1::2]
-        self.history.append(list(row))
-        if new_layout and self.outputs is not None:
-            self.outputs.save(self.result(run, "interrupted", "Saved while the solve was still running."))
-        if self.progress is not None:
-            self.progress(*row)
-
-    def result(self, run: Run, status: Status, reason: str) -> Result:
-        problem, objective = run.instance.problem, self.figures.get("objective_kw")
-        bound = (
-            None if status == "infeasible" else run.bound if objective is None else max(run.bound, objective)
-        )
-        if run.sites is None and status != "infeasible":
-            reason += " No feasible layout was found until then."
-        return Result(
-            status,
-            reason,
-            run.method,
-            run.backend,
-            run.clock.elapsed,
-            run.seed,
-            problem.name,
-            run.instance.size,
-            bound_kw=bound,
-            gap=None if objective is None or bound is None else relative_gap(objective, bound, run.closed),
-            kernel=asdict(problem.kernel),
-            history=[] if bound is None else [*self.history, [run.clock.elapsed, objective, bound]],
-            statistics=dict(run.statistics),
-            notes=[*problem.assumptions(), *run.notes],
-            **self.figures,
-        )
-
-
-def _figures(run: Run) -> dict[str, Any]:
-    """Check and score the run's layout from its coordinates alone, as `endowake score` would."""
-    instance, sites = run.instance, run.sites
-    assert sites is not None
-    xy = instance.xy_m[sites]
-    scores = assess(instance.problem, Points(xy[None], np.ones((1, len(xy)))))
-    if not scores.feasible[0]:
-        raise RuntimeError(f"{run.method} gave a layout that breaks {scores.broken(0)}; please report this")
-    return {
-        "objective_kw": float(scores.objective_kw[0]),
-        "power_kw": float(scores.power_kw[0]),
-        "aep_mwh": float(scores.aep_mwh[0]),
-        "wake_loss": float(scores.wake_loss[0]),
-        "model_objective_kw": run.value if run.method == "monolithic" else None,
-        "x_m": xy[:, 0].tolist(),
-        "y_m": xy[:, 1].tolist(),
-        "cells": None if instance.cells is None else instance.cells[sites].tolist(),
-    }

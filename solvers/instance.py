@@ -1,5 +1,6 @@
 """A problem as the solvers see it: numbered candidate sites, their conflicts, and the oracle."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,8 +24,11 @@ MOST_SINGLES = 100_000_000
 class Instance:
     """A layout is an array of site numbers. Values are on `curve`, less costs."""
 
-    def __init__(self, problem: Problem, curve: Curve = "exact") -> None:
-        self.problem = problem
+    def __init__(
+        self, problem: Problem, curve: Curve = "exact", check: Callable[[], None] = lambda: None
+    ) -> None:
+        """`check` is called during long preparations, and may raise to end them."""
+        self.problem, self._check = problem, check
         self.cells: Ints | None = None
         site, rules, diameter_m = problem.site, problem.layout, problem.turbine.diameter_m
         if isinstance(site, Grid):
@@ -100,6 +104,7 @@ class Instance:
         deficit, power = np.empty(shape), np.empty(shape)
         step = max(500_000 // max(self.size**2, 1), 1)
         for start in range(0, len(self.directions), step):
+            self._check()
             part = self.directions[start : start + step]
             lane = np.repeat(part, self.size)
             x = np.tile(np.eye(self.size), (len(part), 1))

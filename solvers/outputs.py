@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from endowake_jax.atomic import prepare_folder, write_text
 from endowake_jax.io.layouts import RESULT_FILE, layout_text
 from endowake_jax.io.windio import farm_text
@@ -40,7 +38,7 @@ class Outputs:
         self.save(result)
         layout = None
         if result.x_m:
-            layout = Points(result.xy_m[None], np.ones((1, len(result.x_m))))
+            layout = Points.single(result.xy_m)
             write_text(self.folder / WINDIO_FILE, farm_text(problem.name, result.xy_m, problem.turbine))
         scene = Scene(problem, layout, result.history)
         write_text(

@@ -100,13 +100,11 @@ def test_wasp_files(write):
     tables = "".join(
         f'<PerformanceTable AirDensity="{density}"><DataTable>'
         f'<DataPoint WindSpeed="4" PowerOutput="0" ThrustCoEfficient="0.8"/>'
-        f'<DataPoint WindSpeed="20" PowerOutput="{watts}" ThrustCoEfficient="0.2"/></DataTable></PerformanceTable>'
+        f'<DataPoint WindSpeed="20" PowerOutput="{watts}" ThrustCoEfficient="0.2"/>'
+        "</DataTable></PerformanceTable>"
         for density, watts in ((1.0, 1e6), (1.225, 2e6))
     )
-    wtg = write(
-        "t.wtg",
-        f'<?xml version="1.0"?><WindTurbineGenerator RotorDiameter="80">{tables}</WindTurbineGenerator>',
-    )
+    wtg = write("t.wtg", f'<WindTurbineGenerator RotorDiameter="80">{tables}</WindTurbineGenerator>')
     assert (read_turbine(wtg).power_kw(12), read_turbine(wtg, air_density=1.05).power_kw(12)) == (1000, 500)
     wind = read_wind(write("c.tab", "title\n55 14 70\n2 1.1 10\n25 75\n4 1000 200\n10 0 800\n"), 0)
     np.testing.assert_allclose(

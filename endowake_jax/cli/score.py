@@ -84,7 +84,8 @@ def score(
     _print_ranking(scores, batch.names, top)
     rate = f", {len(scores) / seconds:,.0f} a second" if len(scores) > 1 else ""
     click.echo(
-        f"{common.plain(problem.name)}: {len(scores):,} layout{'s' * (len(scores) > 1)} scored and checked in "
+        f"{common.plain(problem.name)}: {len(scores):,} layout{'s' * (len(scores) > 1)} "
+        "scored and checked in "
         f"{seconds:.3f} s{rate} (compiling took {compiled - started:.2f} s)."
     )
     if not scores.feasible.all():

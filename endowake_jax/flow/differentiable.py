@@ -33,7 +33,7 @@ def power_function(problem: Problem, sites: Any = None, curve: Curve = "exact") 
         xy = site.centres_m(list(np.ndindex(site.shape)), problem.turbine.diameter_m)
     else:
         raise InputError("a real site has no cells; pass `sites`, an (n, 2) array in metres")
-    points, stencil = Points(xy[None], np.ones((1, len(xy)))), Stencil(2, model.stencil.half_width)
+    points, stencil = Points.single(xy), Stencil(2, model.stencil.half_width)
     groups = [(group, *next(model.place(points, group))) for group in model.lattice.groups()]
 
     def power(coefficients: Coefficients, x: ArrayLike) -> Array:

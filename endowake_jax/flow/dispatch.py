@@ -24,6 +24,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     # Inputs are checked, so no NaN needs to be carried through a maximum.
     "xla_cpu_enable_fast_min_max": True,
 }
+_THREADS = "endowake-worker"
 _compiling = threading.Lock()
 _compiled: dict[Hashable, Any] = {}
 
@@ -64,8 +65,9 @@ def spread(work: Callable[[Task, Any], Result], tasks: Iterable[Task]) -> Iterat
             return work(task, devices[index % len(devices)])
 
     tasks = list(tasks)
-    if len(tasks) == 1:
-        yield run(0, tasks[0])
+    # A worker that waited for its own pool could wait for ever, so nested work runs in place.
+    if len(tasks) == 1 or threading.current_thread().name.startswith(_THREADS):
+        yield from (run(index, task) for index, task in enumerate(tasks))
         return
     pending: deque[Future[Result]] = deque()
     try:
@@ -83,4 +85,4 @@ def spread(work: Callable[[Task, Any], Result], tasks: Iterable[Task]) -> Iterat
 @cache
 def _pool(process: int, workers: int) -> ThreadPoolExecutor:
     """One pool for each process: a forked child does not inherit its parent's threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="endowake")
+    return ThreadPoolExecutor(workers, thread_name_prefix=_THREADS)

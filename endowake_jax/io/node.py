@@ -24,20 +24,26 @@ class Node:
             raise InputError(f"{path} is missing; add it")
         return Node(self.value[key], path)
 
+    def inner(self, key: str) -> "Node":
+        """The value under `key` if there is one, and otherwise this one."""
+        if key in self:
+            return self[key]
+        return self
+
     def each(self) -> list["Node"]:
         """The entries of a list; anything else counts as a list of one."""
         if not isinstance(self.value, list):
             return [self]
         return [Node(item, f"{self.path}[{i}]") for i, item in enumerate(self.value)]
 
-    def keys(self) -> list[Any]:
+    def names(self) -> list[Any]:
         if not isinstance(self.value, dict):
             raise InputError(f"{self.path} must hold `key: value` lines; check its indentation")
         return list(self.value)
 
     def only(self, *known: str) -> None:
         """Refuse keys that would otherwise be ignored, such as a misspelt one."""
-        for key in self.keys():
+        for key in self.names():
             if key not in known:
                 raise InputError(unknown_key(f"{self.path}.{key}".lstrip("."), key, known))
 

@@ -28,7 +28,7 @@ def is_windio(document: dict[str, Any]) -> bool:
 
 def site_of(root: Node) -> Node | None:
     """The site of a system file, or the file itself if it is a site."""
-    return root["site"] if "site" in root else root if "boundaries" in root else None
+    return root.inner("site") if "site" in root or "boundaries" in root else None
 
 
 def farm_of(root: Node) -> Node | None:
@@ -66,7 +66,7 @@ def farm_turbine(farm: Node) -> Node:
     if "turbine_types" not in farm:
         types = farm["turbines"].each()
     else:
-        named = {str(key): farm["turbine_types"][key] for key in farm["turbine_types"].keys()}  # noqa: SIM118
+        named = {str(key): farm["turbine_types"][key] for key in farm["turbine_types"].names()}
         lists = [layout["turbine_types"] for layout in _layouts(farm) if "turbine_types" in layout]
         used = {str(entry.value) for each in lists for entry in each.each()} or set(named)
         types = [Node(named, farm["turbine_types"].path)[key].value for key in sorted(used)]
@@ -141,7 +141,7 @@ def _layouts(farm: Node) -> list[Node]:
         return []
     layouts = farm["layouts"]
     if isinstance(layouts.value, dict) and "coordinates" not in layouts:
-        return [layouts[name] for name in layouts.keys()]  # noqa: SIM118
+        return [layouts[name] for name in layouts.names()]
     return layouts.each()
 
 

@@ -18,7 +18,7 @@ _COORDINATES = "time", "height", "reference_height", "x", "y", "z", "wind_turbin
 
 def read_resource(node: Node, direction_step_deg: float) -> Wind:
     """`node` is a `wind_resource`."""
-    fields = {_SYNONYMS.get(key, key): node[key] for key in node.keys() if key in node}  # noqa: SIM118
+    fields = {_SYNONYMS.get(key, key): node[key] for key in node.names() if key in node}
     with located(node.path or "wind_resource"):
         if "operating" in fields:
             raise InputError("operating switches turbines off in time, which the model cannot; remove it")

@@ -50,9 +50,7 @@ def wind_of(root: Node, direction_step_deg: float = DIRECTION_STEP_DEG) -> Wind:
     """The wind of a windIO system, site or resource."""
     site = windio.site_of(root)
     resource = site["energy_resource"] if site else root
-    return read_resource(
-        resource["wind_resource"] if "wind_resource" in resource else resource, direction_step_deg
-    )
+    return read_resource(resource.inner("wind_resource"), direction_step_deg)
 
 
 def _from_table(table: Table, step_deg: float) -> Wind:

@@ -27,6 +27,10 @@ class Points:
     def __getitem__(self, which: Any) -> "Points":
         return Points(self.xy_m[which], self.x[which])
 
+    @classmethod
+    def single(cls, xy_m: Floats) -> "Points":
+        return cls(xy_m[None], np.ones((1, len(xy_m))))
+
 
 @dataclass(frozen=True, eq=False)
 class Masks:

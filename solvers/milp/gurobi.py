@@ -86,13 +86,10 @@ def _loaded(model: LinearModel, integer: bool) -> Iterator[tuple[Any, Any, Any]]
     except gp.GurobiError as error:
         raise BackendError(f"Gurobi has no usable licence ({str(error).strip()})") from None
     with environment, gp.Model("endowake", environment) as solver:
+        names: Any = model.names
         kinds: Any = np.where(np.array(model.binary) & integer, "B", "C")
         vector = solver.addMVar(
-            len(kinds),
-            ub=np.array(model.upper),
-            obj=np.array(model.objective),
-            vtype=kinds,
-            name=np.array(model.names),
+            len(kinds), ub=np.array(model.upper), obj=np.array(model.objective), vtype=kinds, name=names
         )
         rows = solver.addMConstr(
             model.matrix(), vector, np.where(model.equal, "=", "<"), np.array(model.limits)

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -48,7 +49,6 @@ class Node:
         self.possible: Bools = self.axes[1].allowed.copy()
         self.forced: Bools = np.zeros(cost.shape, bool)
         self.shares: Floats = np.zeros(cost.shape)
-        self.threaded = True
         self._measure()
 
     @property
@@ -73,7 +73,7 @@ class Node:
         """Drop every arc that no layout worth `threshold` uses. False if no such layout is left."""
         while self.bound >= threshold:
             spare = self.bound - threshold
-            self.graphs = self._both(lambda axis, spare=spare: self._within(axis, spare))  # type: ignore[misc]
+            self.graphs = self._both(partial(self._within, spare))
             possible, forced = self.possible, self.forced
             for axis, graph in zip(self.axes, self.graphs, strict=True):
                 some, every = graphs.settled_cells(graph, axis.lines)
@@ -121,13 +121,11 @@ class Node:
         self.prices = self.prices + temperature * shift.reshape(shape)
         self._measure()
 
-    def widen(self, threshold: float, room: int, axes: tuple[bool, bool] = (True, True)) -> bool:
+    def widen(self, threshold: float, room: int) -> bool:
         """Make the windows one line wider, if the two graphs then have at most `room` arcs."""
         spare = self.bound - threshold
 
-        def plan(axis: int) -> tuple[Widening | None, int]:
-            if not axes[axis]:
-                return None, len(self.graphs[axis].tail)
+        def plan(axis: int) -> tuple[Widening, int]:
             before = graphs.longest_from_source(self.graphs[axis], self._price[axis])
             wider = Widening(
                 self.graphs[axis],
@@ -143,11 +141,7 @@ class Node:
         if sum(count for _, count in plans) > room:
             return False
 
-        def build(axis: int) -> Graph:
-            wider, count = plans[axis]
-            return self.graphs[axis] if wider is None else wider.build(count, self.clock)
-
-        self.graphs = self._both(build)
+        self.graphs = self._both(lambda axis: plans[axis][0].build(plans[axis][1], self.clock))
         self._measure()
         return True
 
@@ -169,7 +163,7 @@ class Node:
         self._price, self._after = zip(*self._both(measure), strict=True)
         self.longest = [float(after[0]) for after in self._after]
 
-    def _within(self, axis: int, spare: float) -> Graph:
+    def _within(self, spare: float, axis: int) -> Graph:
         graph, price = self.graphs[axis], self._price[axis]
         before = graphs.longest_from_source(graph, price)
         return graphs.filtered(graph, price, before, self._after[axis], self.longest[axis] - spare)
@@ -187,7 +181,7 @@ class Node:
         return graph, arc_weights(graph, price, before, temperature)
 
     def _both(self, work: Callable[[int], T]) -> list[T]:
-        if self.threaded and self.arcs > _WORTH_A_THREAD:
+        if self.arcs > _WORTH_A_THREAD:
             return list(dispatch.spread(lambda axis, _: work(axis), (0, 1)))
         return [work(0), work(1)]
 

@@ -69,7 +69,6 @@ class Tree:
                 self._busy += 1
             children = []
             try:
-                branch.node.threaded = False
                 children = self._children(branch)
             except BaseException:
                 self._failed = True
