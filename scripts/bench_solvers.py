@@ -133,12 +133,17 @@ def pads(folder: Path) -> None:
     }
     path, rows = bench.problem_file(folder, document), []
     endowake("calibrate", path)
-    for backend in ("gurobi", "scip"):
-        run = endowake("solve", path, "--backend", backend, "--json")
+    for method in ("auto", "branch-and-check"):
+        run = endowake("solve", path, "--method", method, "--json")
         rows.append(
-            (backend, run.answer["status"], f"{run.answer['objective_kw']:,.3f}", f"{run.seconds:.1f}")
+            (
+                run.answer["method"],
+                run.answer["status"],
+                f"{run.answer['objective_kw']:,.3f}",
+                f"{run.seconds:.1f}",
+            )
         )
-    publish(PAGE, "pads", table(("Back end", "Status", "kW", "Seconds"), rows))
+    publish(PAGE, "pads", table(("Method", "Status", "kW", "Seconds"), rows))
 
 
 def iea37(folder: Path) -> None:

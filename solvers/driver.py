@@ -30,8 +30,10 @@ from .search.opening import first_layout, open_run
 from .strips.axes import refusal
 from .strips.method import solve_strips
 from .strips.root import TooWide
+from .subsets import effort, enumerate_subsets
 
 _EXACT_SITES = 100  # off the strip method's ground, branch-and-check can close about this many
+_SUBSET_WORK_A_SECOND = 2e9
 _SEARCH_STEPS_A_TURBINE = 300_000
 
 
@@ -102,17 +104,17 @@ def _verdict(run: Run, seconds: float) -> tuple[Status, str]:
 
 def _choice(run: Run) -> Method:
     """The strongest method that fits the problem and the budget."""
-    instance = run.instance
-    small = instance.size <= min(_EXACT_SITES, 10 * run.clock.left) and instance.singles_size <= MOST_SINGLES
-    method: Method = "search"
-    why = f"{instance.size:,} candidate sites are too many for a proof in this time"
+    instance, seconds = run.instance, max(run.clock.left, 1)
+    tabled = instance.singles_size <= MOST_SINGLES
+    method: Method
     if not refusal(instance.problem):
         method, why = "strips", "the site is a grid and the winds are axial"
-    elif small:
-        method, why = (
-            "branch-and-check",
-            f"{instance.size} candidate sites are few enough to try for a proof",
-        )
+    elif tabled and effort(instance) <= _SUBSET_WORK_A_SECOND * min(seconds, 1e6):
+        method, why = "subsets", "there are few enough ways to choose among the candidate sites"
+    elif tabled and instance.size <= min(_EXACT_SITES, 10 * seconds):
+        method, why = "branch-and-check", f"{instance.size} candidate sites are few enough for its bound"
+    else:
+        method, why = "search", f"{instance.size:,} candidate sites are too many for a proof in this time"
     run.note(f"Method: {method}, because {why}.")
     return method
 
@@ -133,6 +135,8 @@ def _run_method(run: Run, options: Options, backend: Backend, timed: bool) -> No
         return
     if run.method == "branch-and-check":
         branch_and_check(run, options, backend, search)
+    elif run.method == "subsets":
+        enumerate_subsets(run)
     elif run.method == "monolithic":
         model = Monolithic(run.instance, options.bands or "pooled-inactive", options.repairs, run.clock)
         solve_formulation(Watcher(model, run, posting=False), backend)

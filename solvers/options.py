@@ -5,11 +5,11 @@ from typing import Any, Literal, get_args
 
 from endowake_jax.errors import InputError
 
-Method = Literal["auto", "search", "branch-and-check", "monolithic", "strips"]
+Method = Literal["auto", "search", "branch-and-check", "monolithic", "strips", "subsets"]
 Backend = Literal["auto", "gurobi", "scip"]
 Relaxation = Literal["plain", "perspective", "lifted", "single-source", "bands", "master", "strips"]
 Bands = Literal["off", "static", "pooled", "pooled-offsets", "pooled-inactive"]
-Cuts = Literal["auto", "upwind", "full", "split"]
+Cuts = Literal["split", "upwind", "full"]
 Repair = Literal["perspective", "lifted", "single-source"]
 
 DEFAULT_SECONDS = 570.0
@@ -22,7 +22,7 @@ class Options:
 
     bands: Bands | None = None
     """None is the paper's choice: static in the master, pooled-inactive in the monolithic model."""
-    cuts: Cuts = "auto"
+    cuts: Cuts = "split"
     posting: bool = True
     warm_start: bool = True
     improve: bool = True

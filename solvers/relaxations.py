@@ -97,7 +97,7 @@ def prove_cheaply(run: Run, seconds: float) -> None:
         return
     try:
         clock = run.clock.share(seconds)
-        model = Master(instance, "static", "auto", clock).model
+        model = Master(instance, "static", "split", clock).model
         run.prove(on_backend("auto", lambda _, solver: solver.relax(model, clock), lambda _: None).bound)
     except Stopped:
         run.clock.check()

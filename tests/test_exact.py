@@ -21,7 +21,7 @@ MASTERS = [
     Options(),
     Options.paper(bands="off", posting=False),
     Options.paper(bands="pooled-inactive", cuts="full"),
-    Options(cuts="split", warm_start=False, strip_rows=False),
+    Options(warm_start=False, strip_rows=False),
     Options(warm_start=False, bands="pooled"),
     Options.paper(bands="pooled-offsets"),
 ]
@@ -44,6 +44,7 @@ def test_methods_agree_with_enumeration(seed):
     layouts, values = enumerate_values(problem)
     for i, backend in enumerate(backends):
         agrees(solve(problem, "branch-and-check", backend=backend, options=MASTERS[(seed + i) % 7]), values)
+    agrees(solve(problem, "subsets", options=Options(warm_start=seed % 4 == 0)), values)
     options = Options(bands=BANDS[seed % 5], warm_start=seed % 3 == 0)
     result = solve(problem, "monolithic", backend=backends[seed // 2 % 2], options=options)
     agrees(result, enumerate_values(problem, "interpolated")[1], "model_objective_kw")
@@ -126,8 +127,10 @@ def twelve_sectors(pads, count):
     ("pads", "count"),
     [(12, 5), pytest.param(24, 8, marks=pytest.mark.slow), pytest.param(45, 3, marks=pytest.mark.slow)],
 )
-def test_choosing_pads_under_a_sector_rose_is_proved(pads, count, backend):
-    problem = twelve_sectors(pads, count)
-    result = solve(problem, backend=backend, options=Options(warm_start=pads > 12))
-    assert result.method == "branch-and-check"
-    agrees(result, enumerate_values(problem)[1])
+def test_choosing_pads_under_a_sector_rose_is_proved(pads, count):
+    problem, cold = twelve_sectors(pads, count), Options(warm_start=False)
+    values, result = enumerate_values(problem)[1], solve(problem, options=cold)
+    assert result.method == "subsets"
+    agrees(result, values)
+    for backend in ("auto", "scip"):
+        agrees(solve(problem, "branch-and-check", backend=backend, options=cold), values)

@@ -23,6 +23,7 @@ from truth import enumerate_values, small_problem
 import endowake_jax as ew
 
 METHODS = ["search", "branch-and-check", "monolithic", "strips"]
+SMALL_METHODS = [*METHODS, "subsets"]
 
 
 def test_an_exception_in_a_callback_fails_the_solve(monkeypatch, backend):
@@ -57,7 +58,7 @@ def test_without_a_licence_auto_uses_scip_and_gurobi_is_an_error(cli, monkeypatc
     assert "use --backend scip" in err
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SMALL_METHODS)
 @pytest.mark.parametrize(("n", "count", "separation"), [(6, 5, 3), (7, 7, 3.1), (6, 40, 0)])
 def test_an_impossible_count_is_infeasible_with_the_reason(method, n, count, separation):
     problem = replace(ew.load(f"ladder:{n}"), layout=ew.Rules(count, count, separation))
@@ -78,7 +79,7 @@ def test_a_time_limit_leaves_a_layout_and_a_valid_bound(method, seconds):
     assert result.gap == pytest.approx(result.bound_kw / result.objective_kw - 1)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SMALL_METHODS)
 def test_problems_with_nothing_to_gain(method):
     ladder = ew.load("ladder:4")
     for changes in (

@@ -26,6 +26,7 @@ SAVED = {
     "empty rows and columns": CLEAN.replace("\n", ",,,\n,,,,,\n\n"),
     "case and units": CLEAN.replace("wind_speed_ms,power_kw,ct", "Wind Speed [m/s], POWER (kW) ,Ct [-]"),
     "units row": CLEAN.replace("wind_speed_ms,power_kw,ct", "speed,power,ct\nm/s,kW,-"),
+    "units in cells": CLEAN.replace("9.5,1341", "9.5 m/s,1341 kW"),
     "watts": "ws,Power [W],ct\n4,66600,0.818\n9.5,1.341e6,0.793\n25,2000000,0.053",
     "megawatts, unsorted": "ct,power_MW,ws,Thrust [kN]\n0.053,2,25,1\n0.818,0.0666,4,2\n0.793,1.341,9.5,3",
 }
@@ -53,6 +54,10 @@ def test_a_saved_table_reads_as_the_clean_one(write, name):
         ("speed,power [-]\n4,0.1\n9,1\n", "add rated_kw"),
         ("speed,power_kw,power_mw\n4,66,1\n", "two columns could be the power"),
         ("4,66\n9,1341\n", "no header was found"),
+        ("speed,power_kw\n#DIV/0!,5\n4,66\n9,1341\n", "line 2: speed is '#DIV/0!'"),
+        ("name,speed,power_kw\na,4,66\nb,9,1341\nTotal,13,1407\n", "line 4 is a summary"),
+        ("speed,power_kw\nm/s,MW\n4,66\n9,1341\n", "keep one unit"),
+        ("speed,power_kw\n4,66 MW\n9,1341\n", "power is '66 MW'"),
         ("speed,power_kw\n", "no rows"),
         ("", "empty"),
         (b"PK\x03\x04....", "spreadsheet"),

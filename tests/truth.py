@@ -124,5 +124,7 @@ def small_problem(seed, axial=None, largest=5):
         site = ew.Grid(rows, columns, cell_d, rng.choice([0, 0, 1, 2]), blocked, cost)
     separation = rng.choice([0, 1.2, 1.5, 2, 2.5, 3, 4] if largest <= 5 else [2, 2.5, 3, 3, 4, 5])
     most = rng.integers(3, 5 if separation < 2 else largest + 2)
+    if separation < 2 and shape != "pads" and site.allowed.sum() > 16:
+        most = 3
     rules = ew.Rules(rng.choice([0, 0, 2, most]), most, separation * cell_d)
     return ew.Problem(turbine, wind, site, kernel, rules)

@@ -66,14 +66,14 @@ def score(
     )
     first = next(batch.blocks(1))
     problem = common.ready(problem)
-    dtype = "float32" if float32 else "float64"
 
-    started = time.perf_counter()
-    api.score(problem, first, curve=curve, dtype=dtype)
-    compiled = time.perf_counter()
+    settings: dict[str, Any] = {"curve": curve, "dtype": "float32" if float32 else "float64"}
     with common.progress_bar("scoring", batch.count) as advance:
-        scores = api.assess(problem, batch, curve=curve, dtype=dtype, client=scheduler, progress=advance)
-    seconds = time.perf_counter() - compiled
+        started = time.perf_counter()
+        api.assess(problem, first, **settings)
+        compiled = time.perf_counter()
+        scores = api.assess(problem, batch, **settings, client=scheduler, progress=advance)
+        seconds = time.perf_counter() - compiled
 
     about = {"problem": problem.name, "seconds": seconds, "notes": problem.assumptions()}
     if out is not None:

@@ -93,10 +93,12 @@ def deficits(x: Array, weights: Array, rho: Array, stencil: Stencil, live: Array
         ahead = advance(plane, row, weights, rho, stencil)
         if live is not None:
             ahead = jnp.where(with_halo(live, stencil), ahead, 0)
-        return ahead, shifted(plane, 0, stencil)
+        return ahead, plane
 
     calm = with_halo(jnp.zeros(x.shape[1:], weights.dtype), stencil)
-    return lax.scan(step, calm, x)[1]
+    # Recomputing a step on the way back is several times faster than storing what is inside it.
+    planes = lax.scan(jax.checkpoint(step, prevent_cse=False), calm, x)[1]
+    return planes[:, stencil.halo : -stencil.halo]
 
 
 def sweep(x: ArrayLike, coefficients: Coefficients, half_width: int = 0) -> Array:

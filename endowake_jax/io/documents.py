@@ -59,7 +59,7 @@ def read_document(path: Path) -> dict[str, Any]:
 def check_version(document: dict[str, Any], newest: int = 1) -> None:
     """Refuse a file from a later release, which this one could only misread."""
     version = document.get("version", newest)
-    if isinstance(version, bool) or version not in range(1, newest + 1):
+    if str(version).removesuffix(".0") not in map(str, range(1, newest + 1)):
         raise InputError(
             f"version is {version!r}, and this release reads version {newest}; "
             "correct it, or upgrade endowake-jax"
@@ -82,7 +82,11 @@ class _Reader:
             limits.within(len(self.done), limits.INCLUDES, "included files", "merge them")
             if real not in self.done:
                 is_json = path.suffix.lower() in (".json", ".geojson")
-                self.done[real] = (_json(text), 1) if is_json else self._yaml(text, path, (*parents, real))
+                self.done[real] = (
+                    (_json(text), 1)
+                    if is_json
+                    else self._yaml(text.replace("\xa0", " "), path, (*parents, real))
+                )
             return self.done[real]
 
     def _yaml(self, text: str, path: Path, parents: tuple[Path, ...]) -> tuple[Any, int]:

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands marks, odd minus signs."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -29,7 +30,15 @@ _FOLD = str.maketrans(
 
 def tidy(cell: str) -> str:
     """Strip padding, quotes and a spreadsheet's marks for text."""
-    text = cell.translate(_FOLD).strip().removeprefix("=").strip("\"'").strip().lower()
+    text = (
+        unicodedata.normalize("NFKC", cell)
+        .translate(_FOLD)
+        .strip()
+        .removeprefix("=")
+        .strip("\"'")
+        .strip()
+        .lower()
+    )
     return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
 
 

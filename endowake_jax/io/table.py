@@ -20,6 +20,8 @@ from .text import open_text
 
 _DELIMITERS = ",", ";", "\t", "|", " "
 _HEADER_WITHIN = 100
+_SUMMARY = re.compile(r"\s*((grand )?totals?|sum|average):?\s*", re.IGNORECASE)
+_CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+([,;\t]|$))")
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def read_table(path: Path, columns: dict[str, Column], expected: str) -> Table:
         head = list(itertools.islice(file, _HEADER_WITHIN))
         at, delimiter, headings, found = _header(head, columns, expected)
         body = head[at + 1 :]
-        sample = next((line for line in body if line.strip() and line[0] != "#"), "")
+        sample = next((line for line in body if line.strip() and not _is_comment(line)), "")
         if head[at].startswith("#") and delimiter not in sample:  # a comment above plain columns
             delimiter = " "
         rows = _rows(itertools.chain(body, file), delimiter)
@@ -119,16 +121,19 @@ def _read(
     dotted = False
     for line, row in rows:
         joined = "".join(row)
-        if not joined.strip(" \xa0\x1a\x00") or row[0].lstrip().startswith("#") or row == headings:
+        if not joined.strip(" \xa0\x1a\x00") or _is_comment(row[0]) or row == headings:
             continue
         if len(row) > width and "".join(row[width:]).strip():
             raise InputError(
                 f"line {line} has {len(row)} cells and the header {width}; if a comma is both the "
                 "delimiter and the decimal mark, save the file with semicolons"
             )
+        if _SUMMARY.fullmatch(row[0]):
+            raise InputError(f"line {line} is a summary ({row[0].strip()!r}), not data; remove it")
         row += [""] * (width - len(row))
         if not lines and _holds_units(row, found, columns):
-            units.update({key: unit_of(row[i]) or unit for i, key, unit in found})
+            for i, key, unit in found:
+                units[key] = _agreed(key, unit, unit_of(row[i]), columns[key])
             continue
         for i, key, values in numeric:
             cell = row[i]
@@ -160,16 +165,36 @@ def _read(
     return table
 
 
+def _is_comment(text: str) -> bool:
+    """A line that starts with #, unless that is a spreadsheet's #DIV/0! or the like."""
+    return text.lstrip().startswith("#") and not _CELL_ERROR.match(text.strip())
+
+
 def _holds_units(row: list[str], found: list[tuple[int, str, str]], columns: dict[str, Column]) -> bool:
-    cells = [(unit_of(row[i]), columns[key]) for i, key, _ in found if not columns[key].text]
-    return any(unit not in ("", "-") for unit, _ in cells) and all(
-        not unit or unit in column.units for unit, column in cells
-    )
+    cells = [(row[i], columns[key]) for i, key, _ in found if not columns[key].text]
+    if any(re.match(r"\s*[-+]?[.,]?\d", cell) for cell, _ in cells):
+        return False
+    return any(unit_of(cell) in column.units.keys() - {"-"} for cell, column in cells)
+
+
+def _agreed(key: str, headed: str, below: str, column: Column) -> str:
+    """A column's unit, from its heading and from a row of units."""
+    if not headed:
+        return below if column.units else ""
+    if below != "-" and column.units.get(below) not in (None, column.units.get(headed)):
+        raise InputError(f"column {key} is headed {headed!r} but has {below!r} below it; keep one unit")
+    return headed
+
+
+def _without_unit(cell: str, unit: str) -> str:
+    """`8.5 m/s` in a column of m/s is 8.5."""
+    number = re.fullmatch(r"(.*\d)\s*([a-z][a-z/]*)", cell)
+    return number[1] if number and unit_of(number[2]) == unit else cell
 
 
 def _settle(table: Table, unsure: list[tuple[str, int, str]], dotted: bool, delimiter: str) -> None:
     """Fill in the cells that `float` could not be trusted with."""
-    cells = [numerals.tidy(cell) for _, _, cell in unsure]
+    cells = [_without_unit(numerals.tidy(cell), table.units[key]) for key, _, cell in unsure]
     marks = numerals.decimal_marks(cell.removesuffix("%").rstrip() for cell in cells)
     marks |= {"."} if dotted else set()
     if "," in marks and delimiter != ";":

@@ -33,6 +33,10 @@ def read_measurements(path: Path, speed_ms: float | None = None, spread_deg: flo
             raise InputError("the wind speed is needed once: as a speed_ms column, or as --speed-ms")
         if table.has("power") == table.has("efficiency") or not table.has("direction"):
             raise InputError(f"the columns are {', '.join(table.headings)}; give {expected}")
+        measured = ~np.isnan(values["power" if table.has("power") else "efficiency"])
+        for key in values.keys() & {"turbine", "layout", "weight", "error"}:
+            for at in np.flatnonzero(measured & np.isnan(values[key]))[:1]:
+                raise InputError(f"line {table.lines[at]}: {key} is empty; give it, or remove the column")
         weight = values.get("weight", np.ones(len(table.lines)))
         if table.has("error") and not table.has("weight"):
             for at in np.flatnonzero(values["error"] <= 0)[:1]:

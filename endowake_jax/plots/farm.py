@@ -66,6 +66,8 @@ def sheet(scene: Scene, asked: Sequence[str] = ()) -> Figure:
             axes.yaxis.set_major_locator(MaxNLocator(4))
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         _DRAW[name](axes, scene)
+        for label in axes.get_yticklabels() if polar else []:
+            label.set(fontsize=8, bbox={"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0})
     return figure
 
 

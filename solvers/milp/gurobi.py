@@ -59,8 +59,11 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
         if (start := hooks.post()) is not None:
             vector.Start = start
         settings = {"Seed": seed, "MIPGap": GAP, "FeasibilityTol": FEASIBILITY, "IntFeasTol": FEASIBILITY}
-        # The paper's monolithic runs ask for the highest numerical care, because of the big-M rows.
-        settings |= {"LazyConstraints": 1} if hooks.lazy else {"NumericFocus": 3 if model.sos2 else 0}
+        if hooks.lazy:  # general cuts and heuristics do not know the oracle, and only slow the nodes
+            settings |= {"LazyConstraints": 1, "Heuristics": 0, "SimplexPricing": 1}
+            settings |= {} if model.pooled else {"Cuts": 0}
+        elif model.sos2:  # as in the paper, because of the big-M rows
+            settings |= {"NumericFocus": 3}
         for name, value in (settings | {"TimeLimit": clock.left}).items():
             solver.setParam(name, value)
         solver.optimize(callback)

@@ -34,8 +34,8 @@ class Master(Formulation):
         self.cases = np.flatnonzero(instance.free_kw.ravel() > 0)
         self.direction, self.level = np.divmod(self.cases, instance.free_kw.shape[1])
         self.free_kw = instance.free_kw.ravel()[self.cases]
-        self.separate = cuts in ("upwind", "full") or len(self.cases) <= MOST_SEPARATE_CASES
-        self.kind = cuts if cuts != "auto" else "upwind" if self.separate else "split"
+        self.separate = cuts != "split" or len(self.cases) <= MOST_SEPARATE_CASES
+        self.kind = cuts
         self.group = np.arange(len(self.cases)) * self.separate
         self.caps = np.bincount(self.group, self.free_kw)
         deficit, power = (table.reshape(-1, size, size) for table in instance.singles)
@@ -99,33 +99,32 @@ class Master(Formulation):
         return Row(variables, np.concatenate([[1, -q], np.full(len(support), 1 - q)]), (1 - q) * len(support))
 
     def _no_good(self, group: int, sites: Ints, slot: int, exact: float) -> Row:
-        """Where the power curve falls, only this very layout is known to give this little."""
-        sign = np.full(self.instance.size, -1.0)
-        sign[sites] = 1
-        room = 1 - exact
-        return Row(
-            np.append(self.mu[group, sites[slot]], self.x),
-            np.append(1, room * sign),
-            exact + room * len(sites),
-        )
+        """Where the power curve falls, only these very turbines upwind are known to give this little."""
+        site, room = sites[slot], 1 - exact
+        sign = np.where(np.isin(np.arange(self.instance.size), sites), 1.0, -1.0)
+        sign *= self._cone(self.group == group, np.arange(self.instance.size), site).any(axis=0)
+        upper = room * sign.clip(0).sum()
+        return _sparse_row([(self.mu[group, [site]], np.ones(1)), (self.x, room * sign)], exact + upper)
+
+    def _cone(self, cases: Bools | Ints, sources: Ints, site: int) -> Bools:
+        """(cases, sources): whether a source lies where it could change the speed at `site` (Lemma S1)."""
+        plane, column = (cells[self.direction[cases]] for cells in self.instance.located)
+        behind, aside = plane[:, [site]] - plane[:, sources], column[:, [site]] - column[:, sources]
+        return (behind > 0) & (np.abs(aside) <= max(self.instance.model.stencil) * behind)
 
     def _split_cut(self, group: int, sites: Ints, slot: int, power: Floats) -> Row:
         """Charge each case's strongest wake to its one source, and only the rest to all of them.
 
         The strongest wake's loss L holds whenever c and its source stand. The rest, r, holds when
-        every turbine of the layout within c's upwind cone stands too (Lemma S1).
+        every turbine of the layout within c's upwind cone stands too.
         """
         site, mine = sites[slot], np.flatnonzero(self.group == group)
         loss = self.free_kw[mine, None] - self.single_kw[self.cases[mine], :, site]
         source = sites[loss[:, sites].argmax(axis=1)]
         strongest = np.maximum(loss[np.arange(len(mine)), source], 0)
         rest = np.maximum(self.free_kw[mine] - power[mine] - strongest, 0) / self.caps[group]
-        plane, column = (cells[self.direction[mine]][:, sites] for cells in self.instance.located)
-        reach = max(self.instance.model.stencil)
-        behind = plane[:, [slot]] - plane
-        cone = (behind > 0) & (np.abs(column[:, [slot]] - column) <= reach * behind)
         on_x = np.zeros(self.instance.size)
-        on_x[sites] = rest @ cone
+        on_x[sites] = rest @ self._cone(mine, sites, site)
         upper = float(on_x.sum())
         on_x[site] = rest.sum() - 1
         charged = np.bincount(source, strongest, self.instance.size) / self.caps[group]

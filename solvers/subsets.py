@@ -1,0 +1,179 @@
+"""Implicit enumeration, for choosing a few of a few dozen sites under any rose.
+
+In each case a turbine loses at least what the strongest single wake on it takes (Proposition 1).
+Under a rose of many directions that is nearly all it loses, so the bound leaves few layouts to
+sweep. It is not linear, which is why this is much faster here than a MILP.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from endowake_jax import limits
+from endowake_jax.arrays import Bools, Floats, Ints
+from endowake_jax.flow import dispatch
+
+from .instance import Instance
+from .jit import compiled
+from .run import Infeasible, Run
+from .search.resweep import Flow, objective, workspace
+
+MOST_SITES = 200
+_SLICE_WORK = 200_000_000
+_MARGIN = 1e-9
+
+
+class Tables(NamedTuple):
+    loss: Floats
+    """(source, target, case): kW lost behind a lone turbine."""
+    owner: Ints
+    """(target, case): the source with the largest loss."""
+    gain: Floats
+    conflict: Bools
+    fewest: int
+    most: int
+
+
+class Stack(NamedTuple):
+    """The path to the current node. Row k describes the first k chosen sites."""
+
+    chosen: Ints
+    depth: Ints
+    upcoming: Ints
+    """The next site to try at each depth."""
+    open: Bools
+    """(depth, site): whether the site could still be added."""
+    worst: Floats
+    """(depth, site, case): the strongest single wake on the site."""
+    own: Floats
+    """(depth,): the bound on the chosen turbines' own value."""
+    extra: Floats
+    """(depth, site): the most that adding the site can add."""
+
+
+def effort(instance: Instance) -> float:
+    """About how many table entries a search would touch if its bound pruned little."""
+    if instance.size > MOST_SITES:
+        return math.inf
+    nodes = math.comb(instance.size, min(max(instance.most - 2, 0), instance.size // 2))
+    return float(nodes * instance.size * max(instance.free_kw.size, 16))
+
+
+def enumerate_subsets(run: Run) -> None:
+    instance = run.instance
+    limits.within(instance.size, MOST_SITES, "sites to enumerate", "choose another method")
+    size, most = instance.size, instance.most
+    loss = (instance.free_kw[..., None, None] - instance.singles[1]).reshape(-1, size, size).clip(0)
+    loss = np.ascontiguousarray(np.moveaxis(loss, 0, -1) * ~instance.conflict[..., None])
+    gain = instance.free_kw.sum() - instance.cost
+    tables = Tables(loss, loss.argmax(axis=0), gain, instance.conflict, instance.fewest, most)
+    flow, margin = Flow.of(instance), _MARGIN * most * float(np.abs(gain).max() + instance.free_kw.sum())
+    sweep_work = int(flow.shapes.prod(axis=1).sum()) * len(flow.rho)
+    run.offer(np.zeros(0, np.int64))
+
+    def explore(first: int, _: object) -> None:
+        """Every layout whose lowest-numbered site is `first`."""
+        stack = Stack(
+            np.zeros(most + 1, np.int64),
+            np.zeros(1, np.int64),
+            np.full(most + 1, first),
+            np.ones((most + 1, size), bool),
+            np.zeros((most + 1, *loss.shape[1:])),
+            np.zeros(most + 1),
+            np.tile(gain, (most + 1, 1)),
+        )
+        while stack.depth[0] >= 0:
+            run.clock.check()
+            least = run.value + run.tolerance / 4 - margin
+            count = _advance(tables, flow, stack, first, least, sweep_work)
+            if count:
+                run.offer(stack.chosen[:count].copy())
+
+    list(dispatch.spread(explore, range(size)))
+    if run.sites is None:
+        raise Infeasible(instance.crowded())
+    run.prove(run.value + run.tolerance / 4)
+
+
+@compiled
+def _advance(tables: Tables, flow: Flow, stack: Stack, first: int, least: float, sweep_work: int) -> int:
+    """Search on until a layout is worth `least` (its size is returned) or a slice of work is done."""
+    size, work, space = len(tables.gain), 0, workspace(flow, tables.most)
+    while stack.depth[0] >= 0 and work < _SLICE_WORK:
+        depth = stack.depth[0]
+        site = stack.upcoming[depth]
+        work += size
+        if site >= (size if depth else first + 1):
+            stack.depth[0] -= 1
+            continue
+        stack.upcoming[depth] += 1
+        if not stack.open[depth, site]:
+            continue
+        rest = _best_rest(tables, stack, depth, site + 1)
+        if rest == -np.inf or stack.own[depth] + stack.extra[depth, site] + rest < least:
+            continue
+        _choose(tables, stack, depth, site)
+        work += tables.loss[0].size
+        if depth + 1 < tables.most:
+            stack.depth[0] += 1
+        if depth + 1 >= tables.fewest and stack.own[depth + 1] >= least:
+            work += sweep_work
+            if objective(flow, stack.chosen, depth + 1, space) >= least:
+                return depth + 1
+    return 0
+
+
+@compiled
+def _best_rest(tables: Tables, stack: Stack, depth: int, start: int) -> float:
+    """The most that open sites from `start` on can add to depth + 1 turbines; −∞ if too few are left."""
+    total, below = 0.0, np.inf
+    taken = -1
+    for count in range(depth + 1, tables.most):
+        # The next largest, with ties taken in order of number.
+        best, at = -np.inf, -1
+        for site in range(start, len(tables.gain)):
+            extra = stack.extra[depth, site]
+            if (
+                stack.open[depth, site]
+                and extra > best
+                and (extra < below or (extra == below and site > taken))
+            ):
+                best, at = extra, site
+        if best <= 0 and count >= tables.fewest:
+            break
+        total, below, taken = total + best, best, at
+    return total
+
+
+@compiled
+def _choose(tables: Tables, stack: Stack, depth: int, site: int) -> None:
+    """Fill in the next row of the stack."""
+    loss, owner, gain, conflict = tables[:4]
+    worst, extra, below = stack.worst, stack.extra, depth + 1
+    stack.chosen[depth], stack.upcoming[below], stack.own[below] = site, site + 1, 0.0
+    for other in range(len(gain)):
+        stack.open[below, other] = (
+            below < tables.most and other > site and stack.open[depth, other] and not conflict[site, other]
+        )
+        if stack.open[below, other]:
+            extra[below, other] = gain[other] - _merge(
+                worst[depth, other], loss[site, other], worst[below, other]
+            )
+    for target in stack.chosen[:below]:
+        stack.own[below] += gain[target] - _merge(
+            worst[depth, target], loss[site, target], worst[below, target]
+        )
+        # Each case is charged to one source only, so the charges of several sources add up.
+        for case in range(loss.shape[2] if below < tables.most else 0):
+            source = owner[target, case]
+            extra[below, source] -= max(loss[source, target, case] - worst[below, target, case], 0.0)
+
+
+@compiled
+def _merge(old: Floats, new: Floats, out: Floats) -> float:
+    total = 0.0
+    for case in range(len(old)):
+        out[case] = new[case] if new[case] > old[case] else old[case]
+        total += out[case]
+    return total
