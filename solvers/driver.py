@@ -17,12 +17,12 @@ from endowake_jax.model.problem import Problem
 
 from .instance import MOST_SINGLES, Instance, require_rules
 from .milp.branch_check import branch_and_check
+from .milp.cheap import prove_cheaply
 from .milp.formulation import Watcher, solve_formulation
 from .milp.monolithic import Monolithic
 from .options import DEFAULT_SECONDS, Backend, Method, Options, choose
 from .outputs import Outputs
 from .recorder import Progress, Recorder
-from .relaxations import prove_cheaply
 from .result import Result, Status
 from .run import Clock, Infeasible, Run, Stopped
 from .search.annealing import Search
@@ -139,7 +139,7 @@ def _run_method(run: Run, options: Options, backend: Backend, timed: bool) -> No
         enumerate_subsets(run)
     elif run.method == "monolithic":
         model = Monolithic(run.instance, options.bands or "pooled-inactive", options.repairs, run.clock)
-        solve_formulation(Watcher(model, run, posting=False), backend)
+        solve_formulation(Watcher(model, run, options.posting), backend)
     else:
         try:
             solve_strips(run, options, search)

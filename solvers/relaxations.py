@@ -12,6 +12,7 @@ from endowake_jax.model.problem import Problem
 
 from .instance import Instance
 from .milp.backends import on_backend
+from .milp.cheap import prove_cheaply
 from .milp.formulation import Formulation
 from .milp.master import Master
 from .milp.monolithic import Monolithic
@@ -23,7 +24,6 @@ from .strips.method import root_of
 from .strips.root import TooWide
 
 MODEL_SUFFIXES = ".lp", ".mps"
-_CHEAP_CELLS = 4_000
 
 
 def formulate(problem: Problem, relaxation: Relaxation, options: Options, clock: Clock) -> Formulation:
@@ -88,19 +88,6 @@ def write_model(
         on_backend(backend, lambda _, solver: solver.write(model, draft), lambda _: None)
         with replacing(target) as file:
             file.write(draft.read_bytes())
-
-
-def prove_cheaply(run: Run, seconds: float) -> None:
-    """The master's root bound, where that is a small linear program."""
-    instance = run.instance
-    if run.closed or instance.free_kw.size > 8 or instance.free_kw.size * instance.size > _CHEAP_CELLS:
-        return
-    try:
-        clock = run.clock.share(seconds)
-        model = Master(instance, "static", "split", clock).model
-        run.prove(on_backend("auto", lambda _, solver: solver.relax(model, clock), lambda _: None).bound)
-    except Stopped:
-        run.clock.check()
 
 
 def _strip_bound(run: Run, options: Options, backend: Backend) -> float:

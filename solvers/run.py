@@ -48,6 +48,11 @@ class Clock:
         """A solver's own timer has run out, perhaps a moment before this one."""
         self.seconds = min(self.seconds, self.elapsed)
 
+    def interrupt(self) -> None:
+        self.interrupted = True
+        if self.parent is not None:
+            self.parent.interrupt()
+
     def check(self) -> None:
         if not self.left:
             raise Stopped

@@ -38,9 +38,14 @@ class Watcher:
         self.formulation, self.run, self.posting, self.lazy = (formulation, run, posting, formulation.lazy)
         self.posted: Ints | None = None
         self.started = False
+        self.seen: set[bytes] = set()
 
     def check(self, values: Floats) -> list[Row]:
         sites = np.flatnonzero(values[self.formulation.x] > 0.5)
+        if not self.lazy:  # with nothing to cut, a layout needs looking at only once
+            if sites.tobytes() in self.seen:
+                return []
+            self.seen.add(sites.tobytes())
         started = self.run.clock.elapsed
         value, cuts = self.formulation.cuts(sites, values)
         self.run.count("oracle_seconds", self.run.clock.elapsed - started)

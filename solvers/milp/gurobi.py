@@ -59,11 +59,13 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
         if (start := hooks.post()) is not None:
             vector.Start = start
         settings = {"Seed": seed, "MIPGap": GAP, "FeasibilityTol": FEASIBILITY, "IntFeasTol": FEASIBILITY}
-        if hooks.lazy:  # general cuts and heuristics do not know the oracle, and only slow the nodes
+        if hooks.lazy:  # Gurobi's heuristics do not know the oracle, which rejects what they find
             settings |= {"LazyConstraints": 1, "Heuristics": 0, "SimplexPricing": 1}
-            settings |= {} if model.pooled else {"Cuts": 0}
-        elif model.sos2:  # as in the paper, because of the big-M rows
-            settings |= {"NumericFocus": 3}
+        if model.sos2:  # the highest care, as in the paper, because of the big-M rows
+            settings |= {"NumericFocus": 3, "Heuristics": 0.05 if start is None else 0}
+            vector.BranchPriority = np.array(model.binary, int)
+        if (hooks.lazy or model.sos2) and not model.pooled:  # general cuts only slow the nodes
+            settings |= {"Cuts": 0}
         for name, value in (settings | {"TimeLimit": clock.left}).items():
             solver.setParam(name, value)
         solver.optimize(callback)
@@ -100,7 +102,7 @@ def _loaded(model: LinearModel, integer: bool) -> Iterator[tuple[Any, Any, Any]]
         solver.ModelSense = GRB.MAXIMIZE
         if integer:
             variables, constraints = vector.tolist(), rows.tolist()
-            for members in model.sos2:
+            for members, _ in model.sos2:
                 solver.addSOS(GRB.SOS_TYPE2, [variables[i] for i in members])
             for row in model.pooled:
                 constraints[row].Lazy = _USER_CUT
@@ -124,4 +126,6 @@ def _status(solver: Any, clock: Clock) -> Any:
         raise RuntimeError(f"Gurobi ended with status {solver.Status}, so its bound is not used")
     if solver.Status == GRB.TIME_LIMIT:
         clock.expire()
+    elif clock.left:  # Gurobi takes Ctrl-C for itself while it runs
+        clock.interrupt()
     return "stopped"

@@ -29,6 +29,13 @@ class Row(NamedTuple):
     upper: float
 
 
+class Sos2(NamedTuple):
+    """At most two neighbouring members are above zero. That matters only while `gate` is 1."""
+
+    members: Ints
+    gate: int
+
+
 class LinearModel:
     """Variables are non-negative. A pooled row is implied by the others at integer points."""
 
@@ -40,7 +47,7 @@ class LinearModel:
         self.limits: list[float] = []
         self.equal: list[bool] = []
         self.pooled: set[int] = set()
-        self.sos2: list[Ints] = []
+        self.sos2: list[Sos2] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(

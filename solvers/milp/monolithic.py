@@ -15,6 +15,7 @@ from ..options import Bands, Repair
 from ..run import Clock
 from .bands import add_bands, bands_of
 from .formulation import Formulation
+from .model import Sos2
 from .packing import add_layout, cliques
 
 MOST_VARIABLES = 500_000
@@ -153,7 +154,7 @@ class Monolithic(Formulation):
         model.rows([(block.weights, speeds), (self._at_sites(block), -1)], 0, equal=True)
         model.rows([(block.z, 1), (block.weights, -powers)], 0)
         model.rows([(block.z, 1), (self.x, -powers[-1])], 0)
-        model.sos2 += list(block.weights)
+        model.sos2 += map(Sos2, block.weights, self.x.tolist())
 
     def _perspective_rows(self, block: Block) -> None:
         """The hull of "no turbine, no power" and "a turbine, at most the power of its wind"."""

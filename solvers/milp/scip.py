@@ -11,8 +11,8 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_R
 
 from endowake_jax.arrays import Floats, Ints
 
-from ..run import Clock
-from .model import FEASIBILITY, GAP, Hooks, LinearModel, Outcome, Row
+from ..run import Clock, Stopped
+from .model import FEASIBILITY, GAP, Hooks, LinearModel, Outcome, Row, Sos2
 
 _LAST = -10_000_000  # check and enforce after integrality and every linear row
 
@@ -32,13 +32,17 @@ def relax(model: LinearModel, clock: Clock) -> Outcome:
 
 def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome:
     solver, variables, _ = _loaded(model, integer=True)
-    sets = [(members, _add_segments(solver, [variables[i] for i in members])) for members in model.sos2]
+    sets = [
+        (sos2, _add_steps(solver, [variables[i] for i in sos2.members], variables[sos2.gate]))
+        for sos2 in model.sos2
+    ]
     link = _Link(solver, variables, hooks, sets)
     solver.setParams(
         {"randomization/randomseedshift": seed, "limits/gap": GAP, "numerics/feastol": FEASIBILITY * 10}
     )
-    if hooks.lazy or model.sos2:  # SCIP's general cuts cost more time here than they save
+    if hooks.lazy or model.sos2:  # SCIP's general cuts and heuristics cost more time here than they save
         solver.setSeparating(SCIP_PARAMSETTING.OFF)
+        solver.setHeuristics(SCIP_PARAMSETTING.OFF)
         solver.setParam("constraints/linear/sepafreq", 1 if model.pooled else -1)
     if hooks.lazy:
         # These reductions assume that the rows SCIP can see are all there are.
@@ -53,7 +57,6 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
                 "estimation/restarts/restartpolicy": "n",
             }
         )
-        solver.setHeuristics(SCIP_PARAMSETTING.OFF)
         solver.includeConshdlr(
             _Oracle(link), "oracle", "exact power", enfopriority=_LAST, chckpriority=_LAST, needscons=False
         )
@@ -69,7 +72,7 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
 
 def write(model: LinearModel, path: Path) -> None:
     solver, variables, _ = _loaded(model, integer=True)
-    for members in model.sos2:
+    for members, _ in model.sos2:
         solver.addConsSOS2([variables[i] for i in members], list(range(len(members))))
     solver.writeProblem(str(path), verbose=False)
 
@@ -95,19 +98,19 @@ def _loaded(model: LinearModel, integer: bool) -> tuple[Any, list[Any], list[Any
     return solver, variables, rows
 
 
-def _add_segments(solver: Any, weights: list[Any]) -> list[Any]:
-    """An SOS2 set as one binary for each pair of neighbours, branched on after the sites.
+def _add_steps(solver: Any, weights: list[Any], gate: Any) -> list[Any]:
+    """An SOS2 set as a binary for each inner breakpoint reached, branched on after the sites.
 
     SCIP branches on its own SOS2 sets before any binary, those of empty sites included, and then
-    cannot close even a 4 × 4 grid.
+    cannot close even a 4 × 4 grid. Here an empty site's binaries are all 0.
     """
-    segments = [solver.addVar(vtype="B") for _ in weights[1:]]
-    solver.addCons(pyscipopt.quicksum(segments) == 1)
-    for b, weight in enumerate(weights):
-        solver.addCons(weight <= pyscipopt.quicksum(segments[max(b - 1, 0) : b + 1]))
-    for segment in segments:
-        solver.chgVarBranchPriority(segment, -1)
-    return segments
+    reached = [solver.addVar(vtype="B") for _ in weights[2:]]
+    for b, binary in enumerate(reached, 1):
+        solver.addCons(pyscipopt.quicksum(weights[b + 1 :]) <= binary + 1 - gate)
+        solver.addCons(binary <= gate)
+        solver.addCons(binary <= pyscipopt.quicksum(weights[b:]))
+        solver.chgVarBranchPriority(binary, -1)
+    return reached
 
 
 def _total(variables: list[Any], numbers: Ints, coefficients: Floats) -> Any:
@@ -118,7 +121,12 @@ def _total(variables: list[Any], numbers: Ints, coefficients: Floats) -> Any:
 
 def _optimise(solver: Any, clock: Clock) -> Any:
     solver.setParam("limits/time", min(clock.left, 1e19))
-    solver.optimize()
+    try:
+        solver.optimize()
+    except Exception:
+        if clock.interrupted:  # a second Ctrl-C can land between SCIP and a plug-in's guard
+            raise Stopped from None
+        raise
     status = solver.getStatus()
     if status in ("optimal", "gaplimit"):
         return "optimal"
@@ -135,9 +143,10 @@ class _Link:
     """What the three plug-ins share."""
 
     def __init__(
-        self, solver: Any, variables: list[Any], hooks: Hooks, sets: list[tuple[Ints, list[Any]]]
+        self, solver: Any, variables: list[Any], hooks: Hooks, sets: list[tuple[Sos2, list[Any]]]
     ) -> None:
         self.solver, self.variables, self.hooks, self.sets = solver, variables, hooks, sets
+        self.binaries = [variable for variable in variables if variable.vtype() == "BINARY"]
         self.failures: list[BaseException] = []
 
     def guarded(self, action: Callable[[], Any], otherwise: Any) -> dict[str, Any]:
@@ -200,9 +209,9 @@ class _Poster(pyscipopt.Heur):  # type: ignore[misc]
         solution = self.model.createOrigSol(self)
         for variable, value in zip(self.link.variables, values.tolist(), strict=True):
             self.model.setSolVal(solution, variable, value)
-        for members, segments in self.link.sets:
-            first = int(np.flatnonzero(values[members])[0])
-            self.model.setSolVal(solution, segments[min(first, len(segments) - 1)], 1.0)
+        for (members, gate), reached in self.link.sets:
+            for binary in reached[: np.flatnonzero(values[members])[0]] if values[gate] else []:
+                self.model.setSolVal(solution, binary, 1.0)
         return (
             SCIP_RESULT.FOUNDSOL if self.model.trySol(solution, printreason=False) else SCIP_RESULT.DIDNOTFIND
         )
@@ -222,6 +231,13 @@ class _Listener(pyscipopt.Eventhdlr):  # type: ignore[misc]
     def _hear(self, kind: Any) -> None:
         if kind == SCIP_EVENTTYPE.BESTSOLFOUND and not self.link.hooks.lazy:
             self.link.cuts(self.model.getBestSol())
+        if kind == SCIP_EVENTTYPE.LPSOLVED and self.link.sets and self._sites_are_whole():
+            self.link.cuts(None)  # the layout is settled long before its SOS2 sets are
         settled = kind & SCIP_EVENTTYPE.NODESOLVED
         if not self.link.hooks.keep_going(self.model.getDualbound() if settled else math.inf):
             self.model.interruptSolve()
+
+    def _sites_are_whole(self) -> bool:
+        if self.model.getLPSolstat() != pyscipopt.SCIP_LPSOLSTAT.OPTIMAL:
+            return False
+        return all(self.model.isFeasIntegral(self.model.getSolVal(None, x)) for x in self.link.binaries)

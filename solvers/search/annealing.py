@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,19 +16,27 @@ from .pairs import pair_losses
 from .resweep import Flow, objective, workspace
 from .starts import greedy
 
-# Temperatures, in units of an average turbine's wake loss.
-# Pair losses overstate a crowded layout's, so some chains trust them less and place more turbines.
-_TEMPERS = (0.45, 1.0), (0.45, 0.85), (0.45, 1.0), (1.0, 0.65)  # first temperature, and trust
-_COLD = 0.03
-_SWEPT_HOT, _SWEPT_COLD = ((0.08, 0.2), 0.01)  # one chain polishes; the other may leave the table's optimum
-_DOUBT = 0.1  # how far the pair table may misjudge a move
+
+class Temper(NamedTuple):
+    """How one chain anneals. Temperatures are in units of an average turbine's wake loss."""
+
+    hot: float
+    trust: float
+    """Pair losses overstate a crowded layout's, so some chains scale them down and place more turbines."""
+    swept_hot: float
+    """Low to polish the table's best layout, and high to leave it."""
+
+
+_TEMPERS = Temper(0.45, 1, 0.08), Temper(0.45, 0.85, 0.2), Temper(0.45, 1, 0.08), Temper(1, 0.65, 0.45)
+_COLD, _SWEPT_COLD = 0.03, 0.01
+_DOUBT = 0.1  # how far the pair table may misjudge a move, at the least
 _SWEPT_CELLS_A_STEP = 50  # gives the swept phase about a third of a round's time
 _CHAINS = 2  # fixed, so that a seed gives the same layout on any machine
 _FIRST_STEPS_PER_TURBINE = 2_000
 _GROWTH = 2.0
 _SLICE_STEPS = 1_000_000
 _SLICE_CELLS = 100_000_000
-_AGREEING_CHAINS = 8
+_AGREEING_CHAINS = 10
 _ENOUGH_STEPS = 20_000_000
 
 
@@ -56,7 +65,7 @@ class Search:
         run.offer(greedy(instance, pairs, np.random.default_rng(run.seed)))
         self.sweep_cells = int(self.flow.shapes.prod(axis=1).sum()) * len(self.flow.rho) + 2_000
         self.steps = _FIRST_STEPS_PER_TURBINE * max(len(run.sites), 4)
-        self._enough_steps = min(200 * instance.size**2, _ENOUGH_STEPS)
+        self._enough_steps = min(20 * instance.size**3, _ENOUGH_STEPS)
         self.rounds, self.agreeing = 0, 0
         self._seconds_a_step = 0.0
 
@@ -113,20 +122,18 @@ class Search:
         run, scale = self.run, self.scale_kw
         assert run.sites is not None
         state = new_state(self.board, run.sites, np.random.default_rng([run.seed, number]))
-        heat, trust = _TEMPERS[number % len(_TEMPERS)]
+        heat, trust, swept_heat = _TEMPERS[number % len(_TEMPERS)]
         board = self.board._replace(gain=self.board.gain / trust)
         sites = self._cool(board, state, steps, heat * scale, _COLD * scale, 0, until)[1]
         state = new_state(self.board, sites, np.random.default_rng([run.seed, number, 1]))
         sweeps = max(int(_SWEPT_CELLS_A_STEP * steps / self.sweep_cells), 2)
-        return self._cool(
-            self.board, state, steps, _SWEPT_HOT[number % _CHAINS] * scale, _SWEPT_COLD * scale, sweeps, until
-        )
+        return self._cool(self.board, state, steps, swept_heat * scale, _SWEPT_COLD * scale, sweeps, until)
 
     def _cool(
         self, board: Board, state: State, steps: int, hot: float, cold: float, sweeps: int, until: float
     ) -> tuple[float, Ints]:
         """Anneal in slices, so that the clock is heard. The scarcer budget sets the temperature."""
-        clock, doubt = self.run.clock, _DOUBT * self.scale_kw
+        clock, doubt = self.run.clock, max(_DOUBT * self.scale_kw, hot)
         top, top_sites, slots = -math.inf, layout_of(state), state.sites.copy()
         steps_done = sweeps_done = 0
         slice_steps = min(_SLICE_STEPS, steps // 20 + 1)

@@ -14,6 +14,7 @@ from .graph import Graph
 from .windows import Windows
 
 _WINDOWS_AT_ONCE = 250_000
+_CHECKS_AN_ARC = 50  # where nearly every pair conflicts, even counting the rest takes too long
 
 
 def first_graph(windows: Windows, most: int) -> Graph:
@@ -39,7 +40,7 @@ class Widening:
         self._reach = int(reach[graph.width]) if graph.width < len(reach) else -1
 
     def count(self, room: int) -> int:
-        """The arcs of the wider graph; the count stops once it is past `room`."""
+        """The arcs of the wider graph; `room` + 1 if there are more, or too many pairs to try."""
         nothing = np.zeros(0, np.int32)
         return _join(self.graph, *self._tables, self._reach, room, nothing, nothing, nothing)
 
@@ -146,6 +147,7 @@ def _join(
 
     Its nodes are the source, the old arcs, and a sink.
     """
+    checks = 0
     count, arcs, fill = 0, len(graph.tail), len(tail) > 0
     for arc in range(-1, arcs):
         node, so_far, shadow = 0, 0.0, 0
@@ -166,6 +168,7 @@ def _join(
         for at in range(start[node], start[node + 1]):
             if so_far + onward[at] < least:
                 break
+            checks += 1
             if not shadow & graph.masks[graph.pattern[order[at]]]:
                 if fill:
                     tail[count], head[count], pattern[count] = (
@@ -174,6 +177,6 @@ def _join(
                         graph.pattern[order[at]],
                     )
                 count += 1
-        if count > room:
-            break
+        if not fill and (count > room or checks > _CHECKS_AN_ARC * room):
+            return room + 1
     return count

@@ -7,12 +7,13 @@ import numpy as np
 
 from endowake_jax.arrays import Bools, Floats
 
+from ..milp.cheap import prove_cheaply
 from ..options import Options
 from ..run import Infeasible, Run
 from ..search.annealing import Search
 from .axes import refusal, symmetries
 from .node import Node
-from .root import Roots, TooWide
+from .root import WIDTH, Roots, TooWide
 from .tree import Tree
 
 _GROWTH = 6.0  # each pass should take about this many times as long as the last
@@ -35,7 +36,8 @@ def root_of(run: Run, options: Options, seconds: float) -> tuple[Roots, Node | N
     roots.prepare()
     node = None if run.closed else roots.node(roots.floor)
     if node is not None:
-        roots.widen(node, roots.floor)
+        if roots.widen(node, roots.floor):
+            roots.widen_further(node, roots.floor)
         if node.bound < roots.floor:
             raise Infeasible(run.instance.crowded())
     return roots, node
@@ -64,6 +66,8 @@ def priced_rows(run: Run, options: Options, seconds: float) -> PricedRows | None
 def solve_strips(run: Run, options: Options, search: Search | None) -> None:
     """Raises `TooWide` when memory, not time, ends the proof. The bound proved so far stands."""
     roots, base = root_of(run, options, run.clock.left)
+    if base is None or base.graphs[0].width < WIDTH:
+        prove_cheaply(run, _SEARCH_SHARE * run.clock.left)
     group = symmetries(run.instance)[: None if options.symmetry else 1]
     run.statistics["symmetries"] = len(group)
     top = min(run.bound, roots.bound if base is None else base.bound)

@@ -18,12 +18,13 @@ from .node import Node, cell_prices, priced
 from .windows import windows_of
 
 WIDTH = 3
-"""The window width at which branching starts. Wider windows pay only on small graphs."""
+"""The least window width at which branching starts."""
 
 _DEFAULT_GB = 6.0
 _BYTES_AN_ARC = 40  # 16 for the arc, and the rest for its copies and tables while it is worked on
 _ARCS_A_SECOND = 1_000_000  # a graph is worth building only if it leaves time to use it
 _PRICING_ARCS = 1_000_000
+_CHEAP_ARCS = 10_000_000
 _MARGIN = 1e-9
 
 
@@ -111,6 +112,14 @@ class Roots:
                 return False
             self.tune(node, threshold, (0.004, 0.0015, 0.0005, 0.0002))
         return True
+
+    def widen_further(self, node: Node, threshold: float) -> None:
+        """Where a rotor covers several lines, widen until the windows cover its wake, if that is cheap."""
+        half_width = self.windows[0].half_width
+        while half_width and node.graphs[0].width < 4 * half_width + 5 and node.narrow(threshold):
+            if not node.widen(threshold, min(self.room, _CHEAP_ARCS)):
+                return
+            self.tune(node, threshold, (0.0015, 0.0005))
 
     def tune(self, node: Node, threshold: float, temperatures: tuple[float, ...]) -> None:
         """Tune and filter in turn. Temperatures are shares of a free turbine's power."""

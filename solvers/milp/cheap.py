@@ -1,0 +1,24 @@
+"""The bound to fall back on."""
+
+from ..run import Run, Stopped
+from .backends import on_backend
+from .master import MOST_SEPARATE_CASES, Master
+
+_CHEAP_CELLS = 4_000
+
+
+def prove_cheaply(run: Run, seconds: float) -> None:
+    """The master's root bound, where that is a small linear program."""
+    instance = run.instance
+    if (
+        run.closed
+        or instance.free_kw.size > MOST_SEPARATE_CASES
+        or instance.free_kw.size * instance.size > _CHEAP_CELLS
+    ):
+        return
+    try:
+        clock = run.clock.share(seconds)
+        model = Master(instance, "static", "split", clock).model
+        run.prove(on_backend("auto", lambda _, solver: solver.relax(model, clock), lambda _: None).bound)
+    except Stopped:
+        run.clock.check()
