@@ -46,19 +46,34 @@ def numpy_batched(x: Any) -> Any:
     return total
 
 
+def next_plane(w: Any, row: Any) -> Any:
+    wide = jnp.pad(w, 2, constant_values=10.0)
+    flow = KERNEL.gamma * 10 + (1 - KERNEL.gamma) * jnp.convolve(wide, TAPS, "valid")
+    return jnp.where(row, jnp.minimum(flow, KERNEL.rho * w), flow)
+
+
+def power_kw(w: Any, x: Any) -> Any:
+    return 0.25 * jnp.sum(x * jnp.where(w >= 3, jnp.minimum(CUBIC * w**3, 3000), 0))
+
+
 @jax.jit
 @jax.vmap
 def plain_jax(x: Any) -> Any:
-    def step(w: Any, row: Any) -> tuple[Any, Any]:
-        flow = KERNEL.gamma * 10 + (1 - KERNEL.gamma) * jnp.convolve(
-            jnp.pad(w, 2, constant_values=10.0), TAPS, "valid"
-        )
-        power = jnp.sum(row * jnp.where(w >= 3, jnp.minimum(CUBIC * w**3, 3000), 0))
-        return jnp.where(row, jnp.minimum(flow, KERNEL.rho * w), flow), power
+    """Sweep the field, then read the power off it."""
+    turned = [jnp.rot90(x, turns) for turns in range(4)]
+    fields = [jax.lax.scan(lambda w, row: (next_plane(w, row), w), jnp.full(24, 10.0), y)[1] for y in turned]
+    return sum(map(power_kw, fields, turned))
 
-    return sum(
-        0.25 * jax.lax.scan(step, jnp.full(24, 10.0), jnp.rot90(x, turns))[1].sum() for turns in range(4)
-    )
+
+@jax.jit
+@jax.vmap
+def summing_jax(x: Any) -> Any:
+    """The same with one of the tunings: the field is never stored."""
+
+    def step(w: Any, row: Any) -> tuple[Any, Any]:
+        return next_plane(w, row), power_kw(w, row)
+
+    return sum(jax.lax.scan(step, jnp.full(24, 10.0), jnp.rot90(x, turns))[1].sum() for turns in range(4))
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
@@ -72,6 +87,7 @@ def grid(_: Path) -> None:
     forms = {
         "NumPy, batched": (10_000, numpy_batched),
         "Plain `jit(vmap(scan))`": (10_000, lambda x: np.asarray(plain_jax(x))),
+        "The same, with power summed in the scan": (10_000, lambda x: np.asarray(summing_jax(x))),
         "`ew.score`, float64": (len(x), lambda x: ew.score(LADDER, x)),
         "`ew.score`, float32": (len(x), lambda x: ew.score(LADDER, x, dtype="float32")),
     }

@@ -4,7 +4,6 @@ import enum
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..arrays import Bools, Floats, Ints
 from .layouts import Layouts, Masks, Points, as_points
@@ -67,6 +66,8 @@ def _placed(problem: Problem, xy_m: Floats) -> tuple[Bools, Floats]:
         inside = site.contains(xy_m)
         cost = np.asarray(site.cost_kw, np.float64)
         if site.candidates is not None and (site.boundary is None or cost.ndim):
+            from scipy.spatial import KDTree  # slow to import, and seldom needed
+
             distance, nearest = KDTree(site.candidates).query(xy_m)
             if site.boundary is None:
                 inside &= distance <= BOUNDARY_TOLERANCE_M
