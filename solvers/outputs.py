@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from endowake_jax.atomic import prepare_folder, write_text
+from endowake_jax.errors import InputError
 from endowake_jax.io.layouts import RESULT_FILE, layout_text
 from endowake_jax.io.windio import farm_text
 from endowake_jax.model.layouts import Points
@@ -17,6 +18,13 @@ PREVIOUS_FILE = "previous-result.json"
 class Outputs:
     def __init__(self, folder: Path) -> None:
         prepare_folder(folder, (RESULT_FILE, LAYOUT_FILE, WINDIO_FILE, REPORT_FILE, PREVIOUS_FILE))
+        if not (folder / RESULT_FILE).exists():
+            for name in (LAYOUT_FILE, WINDIO_FILE, REPORT_FILE):
+                if (folder / name).exists():
+                    raise InputError(
+                        f"{folder / name} is not part of an earlier result, and would be lost; "
+                        "choose another output folder"
+                    )
         self.folder, self._first = folder, True
 
     def save(self, result: Result) -> None:

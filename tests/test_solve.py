@@ -16,7 +16,7 @@ from endowake_jax.solvers.milp.master import Master
 from endowake_jax.solvers.run import Clock, Run
 from endowake_jax.solvers.search.annealing import Search
 from endowake_jax.solvers.search.moves import anneal, layout_of, new_state
-from samples import AREA, GRID
+from samples import AREA, CELLS, GRID
 from scipy.spatial.distance import pdist
 from truth import enumerate_values, small_problem
 
@@ -150,6 +150,13 @@ def test_an_irregular_site_gets_a_layout_that_shapely_accepts_and_sound_files(cl
     assert "<script" not in report
     assert "&lt;script&gt;" in report
     assert report.count('src="data:image/png') == report.count("src=") == 6
+
+
+def test_a_users_own_layout_in_the_output_folder_is_never_overwritten(cli, write, tmp_path):
+    own = write("layout.csv", CELLS)
+    code, _, message = cli("solve", write("p.yaml", GRID), "--out", tmp_path)
+    assert (code, own.read_text()) == (2, CELLS)
+    assert "layout.csv is not part of an earlier result" in message
 
 
 def test_a_solve_can_start_from_its_own_result_and_keeps_the_earlier_one(cli, write, tmp_path):
