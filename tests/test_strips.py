@@ -8,6 +8,7 @@ from endowake_jax.solvers import Options, bound, solve
 from endowake_jax.solvers.instance import Instance
 from endowake_jax.solvers.run import Clock, Run
 from endowake_jax.solvers.strips.axes import axes_of, symmetries
+from endowake_jax.solvers.strips.building import Widening
 from endowake_jax.solvers.strips.root import Roots
 from endowake_jax.solvers.strips.windows import allowances, windows_of
 from truth import enumerate_values, small_problem, wind_of
@@ -83,7 +84,7 @@ def test_window_values_bound_the_power_of_dense_layouts_on_large_grids(seed):
     instance = Instance(replace(base, site=grid, layout=ew.Rules()))
     cells = rng.random((200, 14, 11)) < rng.uniform(0.02, 0.4, (200, 1, 1))
     exact = ew.score(instance.problem, cells)
-    for width in range(1, 6):
+    for width in (1, 2, 3, 4, 5, 6 + seed % 6):
         total = np.zeros(len(cells))
         for axis, lines in zip(axes_of(instance), (cells.swapaxes(1, 2), cells), strict=True):
             windows = windows_of(instance, axis, np.flatnonzero(cells[seed]))
@@ -121,6 +122,18 @@ def test_the_optimum_is_found_from_a_poor_start(symmetry):
     )
     assert result.history[0][1] < 0.6 * OPTIMA[12]
     assert (result.status, result.objective_kw) == ("optimal", pytest.approx(OPTIMA[12], abs=1e-3))
+
+
+def test_broad_wakes_get_wider_windows_and_the_same_optimum(monkeypatch):
+    widths, build = [], Widening.build
+    monkeypatch.setattr(Widening, "build", lambda *a: widths.append(a[0].graph.width + 1) or build(*a))
+    problem = replace(
+        ew.load("ladder:8"), site=ew.Grid(7, 8), wake=ew.Kernel(0.3, 0.2, 0.05, 0.4), layout=ew.Rules(0, 6, 3)
+    )
+    result = solve(problem, "strips")
+    assert max(widths) > 5
+    assert result.status == "optimal"
+    assert result.objective_kw == pytest.approx(enumerate_values(problem)[1].max(), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", seeds(1, 10))

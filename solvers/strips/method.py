@@ -86,7 +86,7 @@ def solve_strips(run: Run, options: Options, search: Search | None) -> None:
                 raise TooWide("wider windows do not fit in the memory or the time allowed")
             step = (top - threshold) / 2
             continue
-        tree = Tree(run, threshold, roots.scale_kw)
+        tree = Tree(run, threshold, roots.scale_kw, roots.room)
         if node.narrow(tree.threshold):
             tree.exhaust(node, group)
         if run.sites is None and threshold == roots.floor:
@@ -103,7 +103,7 @@ def solve_strips(run: Run, options: Options, search: Search | None) -> None:
 def _next_step(step: float, before: float, seconds: float, left: float) -> float:
     """Time grows about exponentially as the threshold falls. Aim at a pass that will finish."""
     if seconds < 0.5:
-        return 1.5 * step
+        return 1.5 * step if before else step  # one quick pass says little about the next
     rate = math.log(max(seconds / max(before, 0.1), 1.5)) / step if before else math.log(3) / step
     growth = _GROWTH if seconds * _GROWTH * 3 < left else 0.75 * left / seconds
     return float(np.clip(math.log(max(growth, 1.02)) / rate, 0.02 * step, 2 * step))

@@ -14,8 +14,9 @@ from .node import Node
 
 _TUNING_STEPS = 12
 _GAP_IN_TEMPERATURES = 25
-_SMALL_ARCS = 12_000  # below this, wider windows save more nodes than they cost
-_WIDEST = 5
+_SMALL_ARCS, _USUAL_WIDTH = 12_000, 5  # up to these, wider windows save more nodes than they cost
+_ARCS_A_TURBINE = 3_000_000  # and so do they up to this, for each turbine's power that they take off
+_ROOM_IN_SMALL_NODES = 60  # each may grow tenfold, and the open branches hold several
 _SHARED_ARCS = 1_000_000  # above this, the cores share one node's two graphs instead of the tree
 
 
@@ -28,13 +29,15 @@ class Branch(NamedTuple):
 class Tree:
     """One search for layouts worth at least `floor`."""
 
-    def __init__(self, run: Run, floor: float, scale_kw: float) -> None:
-        self.run, self.floor, self.scale_kw = run, floor, scale_kw
+    def __init__(self, run: Run, floor: float, scale_kw: float, room: int) -> None:
+        """`room` is the number of arcs that memory allows."""
+        self.run, self.floor, self.scale_kw, self.room = run, floor, scale_kw, room
         self.flow, self.site_at = Flow.of(run.instance), run.instance.site_at
         # A cell near the middle shades, and is shaded by, more of the grid than one at the edge.
         row, column = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 1.0 for n in self.site_at.shape)
         self.influence: Floats = np.outer(row, column)
         self._open: list[Branch] = []
+        self._worth_widening: dict[int, int] = {}
         self._busy = 0
         self._failed = False
         self._turn = threading.Condition()
@@ -86,9 +89,9 @@ class Tree:
         self.run.count("nodes")
         if not self._survives(node):
             return []
-        small = node.arcs < _SMALL_ARCS and node.graphs[0].width < _WIDEST
-        if small and node.widen(self.threshold, 10 * _SMALL_ARCS) and not self._survives(node):
-            return []
+        while node.arcs < (small := self._small_arcs(node)) and node.widen(self.threshold, 10 * small):
+            if not self._survives(node):
+                return []
         undecided = node.possible & ~node.forced
         if not undecided.any():
             self._offer(node.forced)
@@ -97,6 +100,18 @@ class Tree:
             self._offer(cells)
         cell = int(np.where(undecided, node.shares * (1 - node.shares) * self.influence, -np.inf).argmax())
         return [self._without(branch, cell), self._with(branch, cell)]
+
+    def _small_arcs(self, node: Node) -> int:
+        """Below how many arcs to widen. Broad wakes gain more from it, as the best layout shows."""
+        width, sites = node.graphs[0].width, self.run.sites
+        if width not in self._worth_widening:
+            gain = 0.0
+            if sites is not None and width < max(self.site_at.shape):
+                cells = np.isin(self.site_at, sites)
+                gain = sum(w.total(cells, width) - w.total(cells, width + 2) for w in node.windows)
+            arcs = int(min(_ARCS_A_TURBINE * gain / self.scale_kw, self.room / _ROOM_IN_SMALL_NODES))
+            self._worth_widening[width] = max(arcs, _SMALL_ARCS * (width < _USUAL_WIDTH))
+        return self._worth_widening[width]
 
     def _survives(self, node: Node) -> bool:
         threshold = self.threshold

@@ -13,7 +13,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy.ndimage import maximum_filter1d
 
-from endowake_jax.arrays import Floats, Ints
+from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.model.curves import Piecewise
 
 from ..instance import Instance
@@ -78,6 +78,13 @@ class Windows:
                 charge,
             )
         return total
+
+    def total(self, cells: Bools, width: int) -> float:
+        """The sum over every window of one layout (rows, columns): its path's value at this width."""
+        axis = self.axis
+        masks = np.pad(axis.view(cells) @ (1 << np.arange(axis.positions)), width - 1)[:, None]
+        lasts = range(axis.lines + width - 1)
+        return float(sum(self.values(last, masks[last : last + width])[0] for last in lasts))
 
     def _charge(self, case: Case, width: int) -> Charge:
         caps, middle = np.zeros(width), (width - 1) // 2
