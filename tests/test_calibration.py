@@ -12,7 +12,9 @@ from samples import AREA, GRID
 from truth import loop_field, wind_of
 
 import endowake_jax as ew
+from endowake_jax import api
 from endowake_jax.calibration import farm, stored
+from endowake_jax.calibration.result import Calibration
 from endowake_jax.io.kernels import read_kernel
 
 TURBINE = ew.Turbine.tabulated(
@@ -148,6 +150,18 @@ def gaussian_loop(xy, direction, speed, iea37):
 def test_reference_models_agree_with_a_plain_loop(model):
     wanted = (gaussian_loop(XY, 10, 8, model == "iea37") + gaussian_loop(XY, 250, 11, model == "iea37")) / 2
     assert ew.reference_power(SITE, XY, ew.Fit(model))[0] == pytest.approx(wanted, rel=1e-9)
+
+
+def test_score_says_when_the_fit_was_for_another_count(cli, write, monkeypatch):
+    fitted = ew.Kernel(0.3, 0.05, 0.09, 0.5, 0.2)
+    empty = np.zeros(0)
+    known = Calibration(fitted, 0.1, {"held_out_aep_error": 0.0}, empty, empty, empty, ("Fitted.",))
+    monkeypatch.setattr(api, "stored_fit", lambda *_: known)
+    files = write("p.yaml", AREA | {"wake": {"fit": "iea37"}}), write("l.csv", "x_m,y_m\n0,0\n500,0\n")
+    assert "fitted for 4 turbines, not for 2" in cli("score", *files)[2]
+    code, _, notes = cli("score", *files, "--turbines", 2)
+    assert code == 0
+    assert "not for" not in notes
 
 
 def test_the_whole_farm_fit_generalises_and_is_cached(monkeypatch, tmp_path):

@@ -16,6 +16,7 @@ from . import common
 
 if TYPE_CHECKING:
     from ..flow.scores import Scores
+    from ..model.problem import Problem
 
 
 @click.command()
@@ -75,7 +76,10 @@ def score(
         scores = api.assess(problem, batch, **settings, client=scheduler, progress=advance)
         seconds = time.perf_counter() - compiled
 
-    about = {"problem": problem.name, "seconds": seconds, "notes": problem.assumptions()}
+    warnings = _other_density(problem, scores)
+    for line in warnings:
+        common.note(line)
+    about = {"problem": problem.name, "seconds": seconds, "notes": problem.assumptions() + warnings}
     if out is not None:
         writer.write_scores(out, scores, batch.names, about)
     if as_json:
@@ -89,7 +93,20 @@ def score(
         f"{seconds:.3f} s{rate} (compiling took {compiled - started:.2f} s)."
     )
     if not scores.feasible.all():
-        click.echo(f"{(~scores.feasible).sum():,} break a rule; they are scored and flagged.")
+        click.echo(f"Layouts that break a rule, scored and flagged: {(~scores.feasible).sum():,}.")
+
+
+def _other_density(problem: Problem, scores: Scores) -> list[str]:
+    """A fitted kernel is most accurate at the number of turbines that it was fitted for."""
+    import numpy as np
+
+    usual, fitted = round(float(np.median(scores.turbines))), problem.suggested_count
+    if problem.reference is None or usual < 2 or usual == fitted:
+        return []
+    return [
+        f"The kernel is fitted for {f'{fitted} turbines' if fitted else 'a typical farm'}, not for {usual}. "
+        f"--turbines {usual} fits it at that density, as `solve` does."
+    ]
 
 
 def _print_ranking(scores: Scores, names: Sequence[str] | None, top: int) -> None:
