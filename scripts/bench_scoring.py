@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from bench import endowake, fastest, publish, table
 import endowake_jax as ew
 
 PAGE = "docs/performance.md"
+ROUNDS = 25
 LADDER = ew.load("ladder:24")
 KERNEL = LADDER.kernel
 TAPS = np.array(
@@ -76,10 +78,14 @@ def summing_jax(x: Any) -> Any:
     return sum(jax.lax.scan(step, jnp.full(24, 10.0), jnp.rot90(x, turns))[1].sum() for turns in range(4))
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
-    """The answer, the warm time, and how much longer the first call took."""
-    first, warm = fastest(work, 1), fastest(work)
-    return work(), warm, max(first - warm, 0)
+def timed(works: list[Callable[[], Any]]) -> list[tuple[Any, float, float]]:
+    """Each one's answer, warm time, and how much longer its first call took.
+
+    They take turns, so that a slow spell of a shared machine falls on all alike.
+    """
+    seconds = np.array([[fastest(work, 1) for work in works] for _ in range(1 + ROUNDS)])
+    first, warm = seconds[0], np.median(seconds[1:], axis=0)
+    return list(zip((work() for work in works), warm, np.maximum(first - warm, 0), strict=True))
 
 
 def grid(_: Path) -> None:
@@ -92,9 +98,8 @@ def grid(_: Path) -> None:
         "`ew.score`, float32": (len(x), lambda x: ew.score(LADDER, x, dtype="float32")),
     }
     with jax.enable_x64(True):
-        runs = {
-            name: (count, *timed(lambda f=f, count=count: f(x[:count]))) for name, (count, f) in forms.items()
-        }
+        times = timed([partial(f, x[:count]) for count, f in forms.values()])
+    runs = {name: (count, *time) for (name, (count, _)), time in zip(forms.items(), times, strict=True)}
     truth, rates = runs["NumPy, batched"][1], [count / warm for count, _, warm, _ in runs.values()]
     rows = [
         (
@@ -121,8 +126,9 @@ def farm(folder: Path) -> None:
     rows = [
         (f"PyWake {pywake['version']}", f"{pywake['seconds'] * 1e3:.0f}", "1", "", f"{pywake['gwh']:.2f}")
     ]
-    for dtype in ("float64", "float32"):
-        power, warm, extra = timed(lambda dtype=dtype: ew.score(problem, xy, dtype=dtype))
+    dtypes = "float64", "float32"
+    times = timed([partial(ew.score, problem, xy, dtype=dtype) for dtype in dtypes])
+    for dtype, (power, warm, extra) in zip(dtypes, times, strict=True):
         rows.append(
             (
                 f"`ew.score`, {dtype}",

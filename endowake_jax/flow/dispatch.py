@@ -20,7 +20,8 @@ _KEPT_PROGRAMS = 200  # each holds memory maps, of which a process has a limited
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # A plane is too small to share between threads; whole blocks are shared instead.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # The second pass would remove the barriers that the mask sweep's speed rests on.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     # Inputs are checked, so no NaN needs to be carried through a maximum.
     "xla_cpu_enable_fast_min_max": True,
 }

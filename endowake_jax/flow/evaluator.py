@@ -158,6 +158,7 @@ class Evaluator:
         return (
             problem.wind.is_axial
             and problem.lattice_cell_d[1] == problem.cell_d
+            and problem.site.allowed.size > 4  # XLA merges a tinier loop, and then refuses its barriers
             and self.knots.shape[1] == 1
             and self.knots.shape[2] <= MOST_PIECES
         )

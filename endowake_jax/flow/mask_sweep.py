@@ -52,6 +52,7 @@ def score_masks(plan: MaskPlan, x: Array, count: Array, weights: Array, rho: Arr
     def one_chunk(index: Array, total: Array) -> Array:
         masks = lax.dynamic_slice_in_dim(x, index * plan.chunk, plan.chunk)
         by_row = masks.reshape(plan.chunk, -1).T.reshape(*x.shape[1:], plan.chunk)
+        by_row = lax.optimization_barrier(by_row)  # or XLA transposes again, byte by byte, for the columns
         power = jnp.zeros(plan.chunk, weights.dtype)
         for d, quarter in enumerate(plan.quarters):
             planes = by_row.swapaxes(0, 1) if quarter % 2 else by_row
@@ -68,14 +69,21 @@ def _one_wind(
     x = jnp.pad(x, ((0, 0), (plan.frame, plan.frame), (0, 0)))
     zero = jnp.zeros(x.shape[1:], weights.dtype)
 
-    def step(carry: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], None]:
-        plane, total = carry
+    def step(plane: Array, total: Array, index: Array) -> tuple[Array, Array]:
+        row = lax.dynamic_index_in_dim(x, len(x) - 1 - index if reverse else index, keepdims=False)
         u = 1 - shifted(plane, 0, plan.stencil)
         power = zero
         for piece, terms in enumerate(plan.terms):
             value = sum((c[piece, j] * u**j for j in terms), zero)
             power = jnp.where(u >= knots[piece], value, power) if piece else value
         power = jnp.where(row, power, 0) if row.dtype == bool else row * power
-        return (advance(plane, row, weights, rho, plan.stencil), total + power.sum(axis=0)), None
+        return advance(plane, row, weights, rho, plan.stencil), total + power.sum(axis=0)
 
-    return lax.scan(step, (with_halo(zero, plan.stencil), zero[0]), x, reverse=reverse)[0][1]
+    def two_steps(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], None]:
+        """The second plane goes back into the first one's buffer, so that XLA copies neither."""
+        plane, total = lax.optimization_barrier(step(*carry, index))
+        return step(plane, total, index + 1), None
+
+    calm = with_halo(zero, plan.stencil), zero[0]
+    end = lax.scan(two_steps, calm, jnp.arange(0, len(x) - 1, 2, dtype=jnp.int32))[0]
+    return (step(*end, jnp.int32(len(x) - 1)) if len(x) % 2 else end)[1]
