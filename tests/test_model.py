@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import endowake_jax as ew
-from endowake_jax.model.sampling import random_layouts
+from endowake_jax.model.sampling import random_layouts, random_points
 
 SQUARE = [[0, 0], [1000, 0], [1000, 1000], [0, 1000]]
 
@@ -104,3 +104,11 @@ def test_random_layouts_are_feasible_and_seeded(site):
 def test_bad_values_are_refused_by_name(build, words):
     with pytest.raises(ew.InputError, match=words):
         build()
+
+
+def test_points_on_the_edge_fall_on_each_ring_by_its_length():
+    pond = shapely.box(400, 400, 650, 650)
+    site = ew.Area(shapely.Polygon(SQUARE), [pond])
+    points = shapely.points(random_points(site, 1000, 0.01, np.random.default_rng(0), edge_share=1))
+    assert shapely.distance(site.usable.boundary, points).max() < 1e-9
+    assert (shapely.distance(pond, points) < 1).mean() == pytest.approx(1000 / 5000, abs=0.04)

@@ -1,5 +1,7 @@
 """Seeded random layouts that keep a separation."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 
@@ -40,17 +42,24 @@ def random_points(
 ) -> Floats:
     """Up to `count` points of the site; about `edge_share` of the tries lie on its edge."""
     tries = _DARTS_PER_TURBINE * count
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(site.usable))
-    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
-    areas = shapely.area(triangles)
+    corners, areas, sides = _pieces(site)
     chosen = corners[rng.choice(len(areas), tries, p=areas / areas.sum())]
     darts = np.einsum("tk,tkd->td", rng.dirichlet(np.ones(3), tries), chosen)
     on_edge = rng.random(tries) < edge_share
-    along = rng.random(int(on_edge.sum()))
-    darts[on_edge] = shapely.get_coordinates(
-        shapely.line_interpolate_point(site.usable.boundary, along, normalized=True)
-    )
+    ends = np.append(0, np.hypot(*(sides[:, 1] - sides[:, 0]).T).cumsum())
+    along = np.interp(rng.random(int(on_edge.sum())) * ends[-1], ends, np.arange(len(ends)))
+    side = np.minimum(along.astype(np.int64), len(sides) - 1)
+    darts[on_edge] = sides[side, 0] + (along - side)[:, None] * (sides[side, 1] - sides[side, 0])
     return spaced(darts, count, separation_m)
+
+
+@lru_cache(maxsize=1)
+def _pieces(site: Area) -> tuple[Floats, Floats, Floats]:
+    """The corners and areas of triangles that tile the ground, and the two ends of each side of its edge."""
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(site.usable))
+    points, ring = shapely.get_coordinates(shapely.get_parts(site.usable.boundary), return_index=True)
+    sides = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
+    return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3], shapely.area(triangles), sides
 
 
 def spaced(darts: Floats, count: int, separation_m: float) -> Floats:
