@@ -201,7 +201,7 @@ def _progress(axes: Any, scene: Scene) -> None:
 
 
 def _bar_width(direction_deg: Floats) -> float:
-    return math.radians(min(np.diff(direction_deg, append=direction_deg[0] + 360).min(), 30))
+    return math.radians(np.diff(direction_deg, append=direction_deg[0] + 360).min(initial=30))
 
 
 _DRAW = dict(zip(FIGURES, (_layout, _flow, _rose, _turbines, _directions, _progress), strict=True))

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Mapping, Sequence
 
 import jinja2
+import numpy as np
 
 from ..flow.detail import wake_loss
 from ..model.problem import MWH_PER_KW
@@ -34,7 +35,7 @@ def report_html(
         own = {
             "Turbines": str(len(aep)),
             "AEP": f"{aep.sum():,.0f} MWh",
-            "Wake loss": f"{float(wake_loss(aep.sum(), gross)):.2%}",
+            "Wake loss": f"{float(wake_loss(np.array(aep.sum()), np.array(gross))):.2%}",
         }
         shown = own | shown
         turbines = list(zip(*detail.xy_m.T, aep, detail.turbine_loss, strict=True))

@@ -44,7 +44,7 @@ class Monolithic(Formulation):
         cases, turbine = instance.model.cases, instance.problem.turbine
         self.curve, self.breakpoints = turbine.curve("interpolated"), turbine.breakpoints
         scenario, level = np.nonzero(cases.weights[:, 1:])
-        cells = instance.model.lattice.shapes.prod(axis=1)[cases.direction[scenario]].sum()
+        cells = int(instance.model.lattice.shapes.prod(axis=1)[cases.direction[scenario]].sum())
         limits.within(
             cells + len(scenario) * instance.size * (1 + len(self.breakpoints[0])),
             MOST_VARIABLES,

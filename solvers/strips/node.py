@@ -88,7 +88,7 @@ class Node:
         """Move the prices to lower the bound, on the arcs that matter most if there are too many."""
         pair = self._both(lambda axis: self._weighted(axis, temperature))
         shape = self.prices.shape
-        trust = min(_TRUST, 300 / max(self.shares.sum(), 1))
+        trust = min(_TRUST, 300 / max(float(self.shares.sum()), 1))
         stop_below = (threshold - self.bound) / temperature
 
         def smooth(shift: Floats) -> tuple[float, Floats, Floats]:
