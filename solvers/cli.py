@@ -79,7 +79,10 @@ def solve(
     click.echo(result.reason)
     if result.cells and out is None:
         click.echo(f"Cells (row, column): {' '.join(f'({r},{c})' for r, c in result.cells)}")
-    click.echo("Give --out DIR to keep the layout and a report." if out is None else f"Written to {out}.")
+    if out is not None:
+        click.echo(f"Written to {out}.")
+    elif result.x_m:
+        click.echo("Give --out DIR to keep the layout and a report.")
 
 
 @click.command()

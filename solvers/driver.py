@@ -24,7 +24,7 @@ from .options import DEFAULT_SECONDS, Backend, Method, Options, choose
 from .outputs import Outputs
 from .recorder import Progress, Recorder
 from .result import Result, Status
-from .run import Clock, Infeasible, Run, Stopped
+from .run import Clock, Infeasible, Run, Stopped, checked_limit
 from .search.annealing import Search
 from .search.opening import first_layout, open_run
 from .strips.axes import refusal
@@ -63,7 +63,7 @@ def solve(
     choose("backend", backend, Backend)
     seed, options = checks.whole("seed", seed, 0, 2**30), options or Options()
     seconds = DEFAULT_SECONDS if time_limit is None else time_limit
-    clock = Clock(seconds if seconds == math.inf else checks.number("time_limit", seconds, 0), started)
+    clock = Clock(checked_limit(seconds), started)
     if isinstance(problem, Problem):
         require_rules(problem)
         if method == "strips" and (reason := refusal(problem)):

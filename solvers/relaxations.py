@@ -17,7 +17,7 @@ from .milp.formulation import Formulation
 from .milp.master import Master
 from .milp.monolithic import Monolithic
 from .options import DEFAULT_SECONDS, Backend, Options, Relaxation, choose
-from .run import Clock, Infeasible, Run, Stopped
+from .run import Clock, Infeasible, Run, Stopped, checked_limit
 from .search.opening import open_run
 from .strips.axes import refusal
 from .strips.method import root_of
@@ -49,7 +49,7 @@ def bound(
     """An upper bound in kW on every feasible layout's objective; −∞ if it shows there is none."""
     choose("relaxation", relaxation, Relaxation)
     choose("backend", backend, Backend)
-    clock, problem, options = Clock(time_limit), calibrated(problem), options or Options()
+    clock, problem, options = Clock(checked_limit(time_limit)), calibrated(problem), options or Options()
     try:
         if relaxation == "strips":
             return _strip_bound(Run(Instance(problem), clock, say=say), options, backend)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from endowake_jax.arrays import Ints
+from endowake_jax.model import checks
 
 from .instance import Instance
 
@@ -24,6 +25,11 @@ class Stopped(Exception):
 
 class Infeasible(Exception):
     """No layout keeps the rules. The message gives the reason."""
+
+
+def checked_limit(seconds: float) -> float:
+    """A user's time limit; infinity is none."""
+    return seconds if seconds == math.inf else checks.number("time_limit", seconds, 0)
 
 
 class Clock:

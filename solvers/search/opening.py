@@ -34,5 +34,6 @@ def open_run(run: Run, options: Options, backend: Backend) -> Search | None:
         return None
     run.clock.check()
     search = Search(run)
-    search.explore(_WARM_SHARE * run.clock.left, most_steps=10 * instance.size**2)
+    effort = 150 if run.method == "branch-and-check" else 10  # its own tree is slow to find layouts
+    search.explore(_WARM_SHARE * run.clock.left, most_steps=effort * instance.size**2)
     return search
