@@ -76,9 +76,7 @@ def assess(
     if isinstance(layouts, str | Path):
         layouts = open_layouts(Path(layouts), problem)
     source = layouts if isinstance(layouts, LayoutSource) else LayoutSource.of(as_layouts(problem, layouts))
-    model = evaluator(problem, curve, dtype)
-    cells = int(model.lattice.shapes.prod(axis=1).sum()) * len(model.rho)
-    size = max(_CELLS_A_STEP // cells, 1)
+    size = max(_CELLS_A_STEP // evaluator(problem, curve, dtype).cells, 1)
     parts = {}
     with connected(client) as cluster:
         if cluster is not None:

@@ -124,9 +124,7 @@ def _run_method(run: Run, options: Options, backend: Backend, timed: bool) -> No
         run.note("The power curve falls in places, so bounds are computed on its running maximum.")
     if run.method == "search":
         open_run(run, replace(options, warm_start=False), backend)
-        first_layout(run, backend)
-        prove_cheaply(run, 0.3 * run.clock.left)
-        _search(run, None, timed)
+        _search(run, None, backend, timed)
         return
     if run.method != "strips":
         run.instance.check_singles()
@@ -145,13 +143,13 @@ def _run_method(run: Run, options: Options, backend: Backend, timed: bool) -> No
             solve_strips(run, options, search)
         except TooWide as reason:
             run.note(f"The grid is too wide for a strip proof ({reason}); searching, with a cheaper bound.")
-            first_layout(run, backend)
-            prove_cheaply(run, 0.3 * run.clock.left)
-            _search(run, search, timed)
+            _search(run, search, backend, timed)
 
 
-def _search(run: Run, search: Search | None, timed: bool) -> None:
+def _search(run: Run, search: Search | None, backend: Backend, timed: bool) -> None:
     """With a time limit, use it. Without one, make a fixed effort, which a seed then repeats."""
+    first_layout(run, backend)
+    prove_cheaply(run, 0.3 * run.clock.left)
     if not run.closed:
         run.clock.check()
         search = search or Search(run)

@@ -107,6 +107,11 @@ class Run:
         return TOLERANCE * max(power, 1e-3 * float(self.instance.free_kw.sum()), 1e-3)
 
     @property
+    def allowance(self) -> float:
+        """Layouts that beat the best by less than this are not sought, or ties would never end."""
+        return self.tolerance / 4
+
+    @property
     def closed(self) -> bool:
         return self.bound - self.value <= self.tolerance
 

@@ -69,7 +69,6 @@ def enumerate_subsets(run: Run) -> None:
     gain = instance.free_kw.sum() - instance.cost
     tables = Tables(loss, loss.argmax(axis=0), gain, instance.conflict, instance.fewest, most)
     flow, margin = Flow.of(instance), _MARGIN * most * float(np.abs(gain).max() + instance.free_kw.sum())
-    sweep_work = int(flow.shapes.prod(axis=1).sum()) * len(flow.rho)
     run.offer(np.zeros(0, np.int64))
 
     def explore(first: int, _: object) -> None:
@@ -85,15 +84,15 @@ def enumerate_subsets(run: Run) -> None:
         )
         while stack.depth[0] >= 0:
             run.clock.check()
-            least = run.value + run.tolerance / 4 - margin
-            count = _advance(tables, flow, stack, first, least, sweep_work)
+            least = run.value + run.allowance - margin
+            count = _advance(tables, flow, stack, first, least, instance.model.cells)
             if count:
                 run.offer(stack.chosen[:count].copy())
 
     list(dispatch.spread(explore, range(size)))
     if run.sites is None:
         raise Infeasible(instance.crowded())
-    run.prove(run.value + run.tolerance / 4)
+    run.prove(run.value + run.allowance)
 
 
 @compiled

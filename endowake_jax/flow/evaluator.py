@@ -42,6 +42,8 @@ class Evaluator:
         with jax.enable_x64(True):
             weights, rho = _kernel_arrays(Coefficients.of(problem.kernel), self.cases.thrust_ratio)
         self.weights, self.rho = np.asarray(weights), np.asarray(rho)
+        self.cells = int(self.lattice.shapes.prod(axis=1).sum()) * len(self.rho)
+        """The cells swept for one layout, over all directions and thrust levels."""
         self._groups = self.lattice.groups()
         self._tables: dict[Any, tuple[Any, ...]] = {}
 

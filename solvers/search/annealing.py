@@ -13,7 +13,7 @@ from endowake_jax.flow import dispatch
 from ..run import Run
 from .moves import Board, State, anneal, layout_of, new_state
 from .pairs import pair_losses
-from .resweep import Flow, objective, workspace
+from .resweep import Flow
 from .starts import greedy
 
 
@@ -63,7 +63,7 @@ class Search:
             instance.most,
         )
         run.offer(greedy(instance, pairs, np.random.default_rng(run.seed)))
-        self.sweep_cells = int(self.flow.shapes.prod(axis=1).sum()) * len(self.flow.rho) + 2_000
+        self.sweep_cells = instance.model.cells + 2_000
         self.steps = _FIRST_STEPS_PER_TURBINE * max(len(run.sites), 4)
         self._enough_steps = min(20 * instance.size**3, _ENOUGH_STEPS)
         self.rounds, self.agreeing = 0, 0
@@ -113,10 +113,6 @@ class Search:
         return self._cool(
             self.board, state, steps, cold, cold, max(_SLICE_CELLS // 20 // self.sweep_cells, 2), math.inf
         )
-
-    def estimate(self, sites: Ints) -> float:
-        """A layout's value by the scalar sweep."""
-        return objective(self.flow, sites, len(sites), workspace(self.flow, len(sites)))
 
     def _chain(self, steps: int, number: int, until: float) -> tuple[float, Ints]:
         run, scale = self.run, self.scale_kw

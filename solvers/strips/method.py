@@ -91,7 +91,7 @@ def solve_strips(run: Run, options: Options, search: Search | None) -> None:
             tree.exhaust(node, group)
         if run.sites is None and threshold == roots.floor:
             raise Infeasible(run.instance.crowded())
-        run.prove(max(threshold, run.value + tree.allowance))
+        run.prove(max(threshold, run.value + run.allowance))
         run.count("passes")
         seconds = run.clock.elapsed - started
         step, top = _next_step(top - threshold, last_seconds, seconds, run.clock.left), threshold

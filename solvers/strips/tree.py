@@ -43,13 +43,8 @@ class Tree:
         self._turn = threading.Condition()
 
     @property
-    def allowance(self) -> float:
-        """Layouts that beat the best by less than this are not sought, or ties would never end."""
-        return self.run.tolerance / 4
-
-    @property
     def threshold(self) -> float:
-        return max(self.floor, self.run.value + self.allowance)
+        return max(self.floor, self.run.value + self.run.allowance)
 
     def exhaust(self, root: Node, symmetries: list[Ints]) -> None:
         """Return once every layout of `root` worth the threshold has been offered, or a better one."""
