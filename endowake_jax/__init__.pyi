@@ -12,25 +12,25 @@ from .calibration.farm import fit_model as fit_model
 from .calibration.measured import fit_measurements as fit_measurements
 from .calibration.optimise import constrain as constrain
 from .calibration.optimise import unconstrain as unconstrain
-from .calibration.reference import reference_power as reference_power
-from .calibration.single_wake import fit_wake as fit_wake
+from .calibration.paper.single_wake import fit_wake as fit_wake
 from .errors import FitError as FitError
 from .errors import InputError as InputError
-from .flow.sweep import Coefficients as Coefficients
-from .flow.sweep import sweep as sweep
+from .flow.paper.sweep import Coefficients as Coefficients
+from .flow.paper.sweep import sweep as sweep
 from .io.kernels import save_kernel as save_kernel
 from .model.existing import Existing as Existing
-from .model.kernel import Fit as Fit
-from .model.kernel import Kernel as Kernel
-from .model.measurements import Measurements as Measurements
 from .model.problem import Problem as Problem
 from .model.problem import Rules as Rules
 from .model.resource import Resource as Resource
 from .model.site import Area as Area
 from .model.site import Grid as Grid
 from .model.site import circle as circle
-from .model.summed import Summed as Summed
 from .model.turbine import Turbine as Turbine
+from .model.wake.kernel import Fit as Fit
+from .model.wake.kernel import Kernel as Kernel
+from .model.wake.measurements import Measurements as Measurements
+from .model.wake.summed import Summed as Summed
 from .model.wind import Wind as Wind
+from .references.power import reference_power as reference_power
 
 __version__: str

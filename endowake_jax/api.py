@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .arrays import Floats
-from .calibration.stored import calibrated as calibrated
+from .calibration.cache import calibrated as calibrated
 from .cluster import connected, scattered
 from .errors import InputError
-from .flow import detail, differentiable, scores
+from .flow import detail, scores
 from .flow.evaluator import evaluator, summed_evaluator
+from .flow.paper import differentiable
 from .flow.summed import function
 from .flow.summed.evaluator import SummedEvaluator, require_covered
 from .io.layouts import LayoutSource, open_layouts
-from .io.problems import read_problem
+from .io.problem.reader import read_problem
 from .model import checks
 from .model.layouts import Layouts, Points, as_layouts, one_layout
 from .model.problem import Problem

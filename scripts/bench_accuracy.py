@@ -12,20 +12,20 @@ import yaml
 from bench import DATA, publish, table
 
 import endowake_jax as ew
-from endowake_jax.calibration.gaussian import gaussian_power
+from endowake_jax.calibration.cache import stored_fit
 from endowake_jax.calibration.measured import predict_measurements
-from endowake_jax.calibration.reference import reference_gradient, reference_wake
-from endowake_jax.calibration.stored import stored_fit
-from endowake_jax.calibration.wake_model import Farm, Winds
 from endowake_jax.flow.evaluator import summed_evaluator
-from endowake_jax.io.problems import read_problem
+from endowake_jax.io.problem.reader import read_problem
 from endowake_jax.io.targets import read_measurements
-from endowake_jax.io.turbines import read_turbine
-from endowake_jax.model.fit import Reference
-from endowake_jax.model.kernel import PAPER_KERNEL
+from endowake_jax.io.turbines.files import read_turbine
 from endowake_jax.model.problem import MWH_PER_KW
 from endowake_jax.model.sampling import random_points
-from endowake_jax.plots.style import BLUE, GREY, ORANGE, new_figure, save_figure
+from endowake_jax.model.wake.fit import Reference
+from endowake_jax.model.wake.kernel import PAPER_KERNEL
+from endowake_jax.references.gaussian import gaussian_power
+from endowake_jax.references.power import reference_gradient, reference_wake
+from endowake_jax.references.wake_model import Farm, Winds
+from endowake_jax.reporting.style import BLUE, GREY, ORANGE, new_figure, save_figure
 
 PAGE = "docs/accuracy.md"
 IMAGES = bench.ROOT / "docs" / "images"

@@ -10,7 +10,7 @@ from endowake_jax.solvers.methods import TABLE
 from truth import enumerate_values, sites_of
 
 import endowake_jax as ew
-from endowake_jax.model.summed import Summed
+from endowake_jax.model.wake.summed import Summed
 
 KINDS = (
     "speed at cut-in",

@@ -21,14 +21,17 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # run from the wheel, and not again from the checkout
 RANKS = {
     "model": 1,
-    "flow": 2,
-    "calibration": 3,
-    "io": 3,
-    "plots": 4,
-    "api": 4,
-    "cli": 5,
-    "__main__": 6,
-    "solvers": 6,
+    "rules": 2,
+    "flow": 3,
+    "references": 4,
+    "calibration": 5,
+    "io": 5,
+    "reporting": 6,
+    "api": 6,
+    "plots": 7,
+    "cli": 7,
+    "__main__": 8,
+    "solvers": 8,
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from samples import AREA, TURBINE
 
-from endowake_jax.io.problems import read_problem
+from endowake_jax.io.problem.reader import read_problem
 
 
 def reader(write):

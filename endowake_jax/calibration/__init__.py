@@ -1,1 +1,1 @@
-"""Reference wake models, and gradient fits of the kernel to them or to data."""
+"""Gradient fits of the kernel, to a reference model or to data."""

@@ -10,19 +10,19 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FitError
-from ..model.fit import Fit
 from ..model.problem import Problem
-from ..model.summed import CELL_WIDTH_D, Summed
 from ..model.turbine import Turbine
+from ..model.wake.fit import Fit
+from ..model.wake.summed import CELL_WIDTH_D, Summed
+from ..references.power import wake_model
+from ..references.wake_model import Farm, WakeModel, Winds
 from . import training
 from .optimise import MOST_STEPS
-from .paper_farm import fit_paper, paper_numbers
-from .reference import wake_model
+from .paper.farm import fit_paper, paper_numbers
 from .result import Calibration
-from .summed_farm import Answer, ask, fit_summed, predict
+from .summed.farm import Answer, ask, fit_summed, predict
+from .summed.validation import WARNING, judge
 from .training import Scope, fit_cell_d, takes_summed
-from .verdict import WARNING, judge
-from .wake_model import Farm, WakeModel, Winds
 
 _SEED = 0
 _DENSITIES, _HELD_OUT_DENSITIES = 5, (0.1, 0.45, 0.8)

@@ -8,18 +8,18 @@ import shapely
 
 from ..arrays import Bools, Floats
 from ..errors import FitError, InputError
-from ..flow.sweep import Coefficients
-from ..model.fit import Fit
+from ..flow.paper.sweep import Coefficients
 from ..model.layouts import Points, as_layouts, as_points
-from ..model.measurements import FARM, Measurements
 from ..model.problem import Problem
 from ..model.site import Area
-from ..model.summed import CELL_WIDTH_D
-from .measured_paper import fit_paper, predict_paper
-from .measured_summed import fit_summed, predict_summed
+from ..model.wake.fit import Fit
+from ..model.wake.measurements import FARM, Measurements
+from ..model.wake.summed import CELL_WIDTH_D
 from .optimise import MOST_STEPS, require_signal, rms
+from .paper.measured import fit_paper, predict_paper
 from .result import Calibration
-from .summed_form import Form
+from .summed.measured import fit_summed, predict_summed
+from .summed.parameters import Form
 from .training import takes_summed
 
 FEWEST_ROWS = 8

@@ -12,7 +12,7 @@ from jax import Array
 
 from ..arrays import Floats
 from ..errors import FitError
-from ..flow.sweep import Coefficients
+from ..flow.paper.sweep import Coefficients
 
 Residuals = Callable[[Any, Any], Array]
 

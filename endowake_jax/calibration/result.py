@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..arrays import Floats
-from ..model.kernel import Kernel
+from ..model.wake.kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,11 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats
-from ..model.fit import FINE_CELL_D, Fit
 from ..model.problem import Problem
 from ..model.sampling import spaced
 from ..model.site import Grid
 from ..model.turbine import Turbine
+from ..model.wake.fit import FINE_CELL_D, Fit
 
 SPEEDS = 14
 _AREA_RANGE_D = 256, 4096

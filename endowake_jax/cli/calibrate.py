@@ -49,7 +49,7 @@ _APPLIES = {
 def calibrate(source: str | None, out: Path | None, plot: Path | None, as_json: bool, **options: Any) -> None:
     """Fit the kernel: to one wake, to whole farms on PROBLEM's site, or to measurements."""
     from ..io import kernels
-    from ..plots import IMAGE_SUFFIXES
+    from ..reporting import IMAGE_SUFFIXES
 
     given = {name: value for name, value in options.items() if value is not None}
     if source is None and "measured" in given:
@@ -66,8 +66,8 @@ def calibrate(source: str | None, out: Path | None, plot: Path | None, as_json: 
     if out is not None:
         kernels.save_kernel(result.kernel, out, result.residual)
     if plot is not None:
-        from ..plots.calibration import calibration_figure
-        from ..plots.style import save_figure
+        from ..reporting.calibration import calibration_figure
+        from ..reporting.style import save_figure
 
         save_figure(calibration_figure(result), plot)
     for line in result.notes:
@@ -86,7 +86,7 @@ def calibrate(source: str | None, out: Path | None, plot: Path | None, as_json: 
 
 def _one_wake(field: Path | None = None, **options: Any) -> Calibration:
     from ..cache import keep_compiled_code
-    from ..calibration.single_wake import fit_wake, wake_domain
+    from ..calibration.paper.single_wake import fit_wake, wake_domain
     from ..io.targets import read_field
 
     keep_compiled_code()
@@ -112,10 +112,10 @@ def _on_site(
     train_deg: tuple[float, float] | None = None,
     **amendments: Any,
 ) -> Calibration:
-    from ..calibration.stored import stored_fit
+    from ..calibration.cache import stored_fit
     from ..io.source import Source
     from ..io.targets import read_measurements
-    from ..model.fit import Fit
+    from ..model.wake.fit import Fit
 
     problem = common.read_amended(source, **amendments)
     fit = problem.wake if isinstance(problem.wake, Fit) else Fit()

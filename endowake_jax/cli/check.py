@@ -16,9 +16,9 @@ def check(source: str, as_json: bool) -> None:
 
     Nothing is fitted or solved. Warnings leave the exit code at 0.
     """
-    from ..io.problems import read_problem
-    from ..io.review import review
-    from ..io.wording import problem_rows, reading_rows
+    from ..io.problem.reader import read_problem
+    from ..reporting.check import review
+    from ..reporting.wording import problem_rows, reading_rows
 
     problem = read_problem(source)
     facts = review(problem)

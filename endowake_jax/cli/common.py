@@ -47,8 +47,8 @@ def read_amended(
 ) -> Problem:
     """Read a problem and apply the command line's amendments, without fitting anything."""
     from ..cache import keep_compiled_code
-    from ..io.problems import read_problem
-    from ..model.fit import BUILT_IN, Fit
+    from ..io.problem.reader import read_problem
+    from ..model.wake.fit import BUILT_IN, Fit
 
     keep_compiled_code()
     problem = read_problem(source)

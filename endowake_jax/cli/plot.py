@@ -7,7 +7,7 @@ import click
 
 from ..atomic import check_output, write_text
 from ..errors import InputError
-from ..plots import FIGURES, IMAGE_SUFFIXES
+from ..reporting import FIGURES, IMAGE_SUFFIXES
 from . import common
 
 
@@ -37,9 +37,9 @@ def plot(
     from ..api import assess
     from ..io.layouts import read_history
     from ..model.layouts import Points, one_layout
-    from ..plots.farm import Scene, sheet
-    from ..plots.report import Solved, report_html
-    from ..plots.style import save_figure
+    from ..reporting.figures import Scene, sheet
+    from ..reporting.report import Solved, report_html
+    from ..reporting.style import save_figure
 
     problem, layout = common.read_amended(source, **amendments), None
     if layouts is not None or problem.layouts:

@@ -62,9 +62,9 @@ def score(
     from ..flow.scores import Scores
     from ..io import scores as writer
     from ..io.layouts import LayoutSource
-    from ..io.wording import counted
-    from ..model.fit import Fit
     from ..model.sampling import random_layouts
+    from ..model.wake.fit import Fit
+    from ..reporting.wording import counted
 
     if out is not None:
         check_output(out, writer.SUFFIXES, inputs=(Path(source), *layouts))
@@ -120,8 +120,8 @@ def score(
 def _reference_aep(problem: Problem, batches: Sequence[LayoutSource]) -> Floats:
     import numpy as np
 
-    from ..calibration.reference import reference_power
     from ..model.problem import MWH_PER_KW
+    from ..references.power import reference_power
 
     count, parts = sum(batch.count for batch in batches), []
     with common.progress_bar("Reference model", count) as advance:

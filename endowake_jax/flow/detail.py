@@ -16,9 +16,9 @@ from ..model.wind import TOP_SPEED_MS
 from . import dispatch
 from .evaluator import paper_evaluator, require_alone, summed_evaluator
 from .lattice import build_lattice, check_size
+from .paper.sweep import Coefficients, rho_at, sweep
 from .summed.detail import by_turbine, flow_map
 from .summed.evaluator import require_covered
-from .sweep import Coefficients, rho_at, sweep
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,10 +18,10 @@ from ..model.turbine import Curve
 from . import dispatch
 from .cases import Curves, build_cases, in_common_shape
 from .lattice import build_lattice, check_size
-from .mask_sweep import MOST_PIECES, mask_plan, score_masks
-from .point_sweep import Lanes, point_plan, score_lanes
+from .paper.mask_sweep import MOST_PIECES, mask_plan, score_masks
+from .paper.point_sweep import Lanes, point_plan, score_lanes
+from .paper.sweep import Coefficients, Stencil, rho_at, taps
 from .summed.evaluator import SummedEvaluator
-from .sweep import Coefficients, Stencil, rho_at, taps
 
 Form = TypeVar("Form")
 

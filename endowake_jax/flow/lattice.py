@@ -12,9 +12,9 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats, Ints
-from ..model.kernel import footprint_half_width
 from ..model.problem import Problem
 from ..model.site import Grid
+from ..model.wake.kernel import footprint_half_width
 
 MARGIN_D = 2.0
 """Room beside the site, so that the lattice's free-stream edge drains no wake that matters."""

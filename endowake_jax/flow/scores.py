@@ -8,10 +8,10 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Bools, Floats, Ints
 from ..model import checks
-from ..model.feasibility import Violation, audit
 from ..model.layouts import Layouts, as_points
 from ..model.problem import MWH_PER_KW, Problem
 from ..model.turbine import Curve
+from ..rules.feasibility import Violation, audit
 from .detail import wake_loss
 from .evaluator import evaluator
 from .summed.evaluator import SummedEvaluator

@@ -11,9 +11,7 @@ from ..errors import InputError, located
 from ..model import checks
 from ..model.site import Area, Grid
 from ..model.turbine import Turbine
-from . import columns, windio
-from .cells.words import number
-from .columns import Column
+from . import windio
 from .documents import DOCUMENTS, check_version, read_document
 from .gis.frame import Coordinates, Frame
 from .gis.geojson import is_geojson, read_geojson
@@ -21,7 +19,10 @@ from .gis.layers import read_layers
 from .gis.points import XY, Located, in_layers, in_table
 from .node import Node
 from .source import Source, listed
-from .table import Table, find_columns, read_columns
+from .tables import columns
+from .tables.columns import Column
+from .tables.table import Table, find_columns, read_columns
+from .tables.words import number
 
 _OF_A_TYPE = {
     "turbine types": Column(

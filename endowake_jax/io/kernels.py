@@ -9,10 +9,10 @@ import yaml
 
 from ..atomic import write_text
 from ..errors import InputError, located
-from ..model.kernel import Kernel
-from ..model.summed import Summed
+from ..model.wake.kernel import Kernel
+from ..model.wake.summed import Summed
 from .documents import check_version, read_document
-from .schema import Number, Section, Whole, parse
+from .problem.schema import Number, Section, Whole, parse
 
 VERSION = 2
 SUFFIXES = ".yaml", ".yml", ".json"

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..atomic import replacing
 from ..flow.scores import Scores
-from ..model.feasibility import Violation
+from ..rules.feasibility import Violation
 
 SUFFIXES = ".csv", ".json", ".npy", ".npz"
 _NUMBERS = "power_kw", "aep_mwh", "gross_aep_mwh", "wake_loss", "objective_kw", "turbines"

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, located
-from ..model.measurements import FARM, Measurements
-from . import columns
-from .table import Table, read_table
+from ..model.wake.measurements import FARM, Measurements
+from .tables import columns
+from .tables.table import Table, read_table
 
 _MEASURED = {
     "direction": columns.DIRECTION,

@@ -14,12 +14,12 @@ from ..arrays import Floats
 from ..errors import InputError
 from . import checks
 from .existing import Existing
-from .kernel import PAPER_KERNEL, Fit, Kernel
 from .reading import Reading
 from .resource import Resource
 from .site import Area, Grid
-from .summed import Summed
 from .turbine import Turbine
+from .wake.kernel import PAPER_KERNEL, Fit, Kernel
+from .wake.summed import Summed
 from .wind import Wind
 
 HOURS_PER_YEAR = 8760

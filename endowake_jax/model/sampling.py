@@ -7,7 +7,7 @@ import shapely
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from .feasibility import too_close
+from ..rules.feasibility import too_close
 from .layouts import Layouts, Masks, as_layouts
 from .problem import Problem
 from .site import Area, Grid

@@ -13,7 +13,7 @@ from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from . import checks
-from .kernel import check_cell
+from .wake.kernel import check_cell
 
 BOUNDARY_TOLERANCE_M = 0.1
 """Published layouts lie centimetres outside their boundaries."""

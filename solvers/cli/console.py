@@ -75,8 +75,8 @@ def live_progress() -> Iterator[Callable[[float, float | None, float], None]]:
 def print_result(result: "Result", problem: "Problem", out: Path | None) -> None:
     """The engineer's figures, and then the solver's."""
     from endowake_jax.api import assess
-    from endowake_jax.io.wording import counted, energy_rows
     from endowake_jax.model.layouts import Points
+    from endowake_jax.reporting.wording import counted, energy_rows
 
     from ..results import words
     from ..results.outputs import REPORT_FILE

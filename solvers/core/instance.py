@@ -11,11 +11,11 @@ from endowake_jax import limits
 from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.errors import InputError
 from endowake_jax.flow.evaluator import evaluator, summed_evaluator
-from endowake_jax.model.feasibility import near_existing, too_close
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
 from endowake_jax.model.turbine import Curve
+from endowake_jax.rules.feasibility import near_existing, too_close
 
 from .candidates import lay_candidates
 from .wakes import Wakes

@@ -14,7 +14,7 @@ from ..search.annealing import Search
 from ..strips import axes
 from ..strips.passes import root_of
 from ..strips.root import TooWide
-from .opening import open_run
+from .initial_layout import open_run
 
 refusal = not_alone
 _EXACT_SITES = 100  # off the strip method's ground, it can close about this many

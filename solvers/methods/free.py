@@ -12,16 +12,16 @@ from endowake_jax.model.site import Area
 
 from ..core.instance import site_bound
 from ..core.run import Infeasible, Run
-from ..free.annealing import Chain, Found
-from ..free.contest import Contest
-from ..free.grids import prepare_grids
-from ..free.jobs import free_job, grid_job
-from ..free.judge import Judge
-from ..free.moves import Space
-from ..free.opening import denser, first_grid, first_layout, repaired_starts
-from ..free.physics import physics_of
-from ..free.site import Site
-from ..free.tables import tabulate
+from ..free.anneal.chain import Chain, Found
+from ..free.anneal.grids import prepare_grids
+from ..free.anneal.jobs import free_job, grid_job
+from ..free.anneal.moves import Space
+from ..free.anneal.physics import physics_of
+from ..free.anneal.successive_halving import Contest
+from ..free.anneal.tables import tabulate
+from ..free.geometry.site import Site
+from ..free.initial_layout import denser, first_grid, first_layout, repaired_starts
+from ..free.polish.selection import Judge
 
 _MOVES_A_TURBINE = 400_000  # where neither moves nor a time limit are given
 _PACKING_SHARE = 0.25

@@ -4,7 +4,7 @@ from ..core.instance import not_alone
 from ..core.run import Run
 from ..milp.formulation import Watcher, solve_formulation
 from ..milp.monolithic import Monolithic
-from .opening import open_run
+from .initial_layout import open_run
 
 refusal = not_alone
 

@@ -20,7 +20,7 @@ from ..sdp.sizing import MOST_PADS, needed_bytes, pads_of
 from ..sdp.tree import Tree
 from ..search.annealing import Search
 from . import branch_and_check
-from .opening import open_run
+from .initial_layout import open_run
 
 _MOST_CONFLICTS = 12  # of a site, on average
 _FEW_DIRECTIONS = 4  # up to so many, the band rows of the paper form are stronger

@@ -7,7 +7,7 @@ from endowake_jax.model.problem import Problem
 from ..core.run import Run
 from ..milp.cheap import prove_cheaply
 from ..search.annealing import Search
-from .opening import first_layout, open_run
+from .initial_layout import first_layout, open_run
 
 _STEPS_A_TURBINE = 300_000
 

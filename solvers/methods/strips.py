@@ -6,7 +6,7 @@ from ..strips.axes import refusal as refusal
 from ..strips.passes import lower_threshold, root_of
 from ..strips.root import WIDTH, TooWide
 from . import search as searching
-from .opening import open_run
+from .initial_layout import open_run
 
 _SIDE_SHARE = 0.1
 

@@ -4,7 +4,7 @@ from ..core.instance import not_alone
 from ..core.run import Run
 from ..core.wakes import MOST_SINGLES
 from ..subsets import effort, enumerate_subsets
-from .opening import open_run
+from .initial_layout import open_run
 
 refusal = not_alone
 _WORK_A_SECOND = 2e9

@@ -3,8 +3,8 @@
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-from endowake_jax.model.feasibility import too_close
 from endowake_jax.model.site import Grid
+from endowake_jax.rules.feasibility import too_close
 
 from ..core.clock import Clock, Stopped
 from ..core.instance import Instance

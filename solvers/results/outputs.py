@@ -68,8 +68,8 @@ class Outputs:
 
     def finish(self, result: Result, start_m: Floats | None = None) -> None:
         """Everything: each turbine's yield, the exports, and the report, whose map shows `start_m`."""
-        from endowake_jax.plots.report import Solved, report_html
-        from endowake_jax.plots.scene import Scene
+        from endowake_jax.reporting.report import Solved, report_html
+        from endowake_jax.reporting.scene import Scene
 
         problem, xy, files = self.problem, result.xy_m, {}
         layout, wake_free = Points.single(xy) if result.x_m else None, result.bound_is_wake_free

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from endowake_jax.calibration.reference import reference_power
 from endowake_jax.io.gis.export import crs_of, longitude_latitude
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import MWH_PER_KW
+from endowake_jax.references.power import reference_power
 
 from ..core.run import Best, Run
 from .outputs import Outputs, problem_digest

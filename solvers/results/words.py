@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from endowake_jax.io.wording import Row, counted
 from endowake_jax.model.problem import MWH_PER_KW, Problem
+from endowake_jax.reporting.wording import Row, counted
 
 from .result import Result
 

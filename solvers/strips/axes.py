@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from endowake_jax.arrays import Bools, Ints
 from endowake_jax.model.curves import Piecewise
-from endowake_jax.model.feasibility import too_close
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
+from endowake_jax.rules.feasibility import too_close
 
 from ..core.instance import Instance
 

@@ -11,8 +11,8 @@ from jax import Array, lax
 from ... import limits
 from ...arrays import Floats, Ints
 from ...model.curves import Piecewise
-from ...model.summed import Summed
 from ...model.turbine import Curve, Turbine
+from ...model.wake.summed import Summed
 from ...model.wind import Wind
 from ..cases import Curves, look_up
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Ints
-from ...model.summed import Summed
+from ...model.wake.summed import Summed
 from .. import dispatch
 from ..lattice import check_size
 from .cells import footprint_cells

@@ -17,8 +17,8 @@ from jax import Array, lax
 
 from ...arrays import Floats
 from ...model.problem import Problem
-from ...model.summed import Summed
 from ...model.turbine import Turbine
+from ...model.wake.summed import Summed
 from . import events
 from .cells import Place, Values, one_cell, place, reading, split
 from .curves import running, sensitivity

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...model.summed import Summed
+from ...model.wake.summed import Summed
 from .cells import Place, Values, footprint, footprint_cells, reading, split
 from .frames import margin
 from .sweep import Fields

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...model.summed import Summed
+from ...model.wake.summed import Summed
 from .frames import LEAST_SPAN_D, frame_of, lanes_at_once, rounded
 from .power import Plan, Tables
 

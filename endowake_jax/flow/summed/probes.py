@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from ...arrays import Floats
-from ...model.summed import Summed
+from ...model.wake.summed import Summed
 from .. import dispatch
 from . import events
 from .cells import Place, Reading, reading

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ...model.summed import Summed
+from ...model.wake.summed import Summed
 from .cells import Place, Reading, Values, footprint, place, reading, split
 
 

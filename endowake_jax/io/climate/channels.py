@@ -4,10 +4,10 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from .. import columns
-from ..cells.choice import Candidates
-from ..cells.headings import Match, Rank
 from ..source import listed
+from ..tables import columns
+from ..tables.choice import Candidates
+from ..tables.headings import Match, Rank
 from .request import Request
 
 CHANNELS = {

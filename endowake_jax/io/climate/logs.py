@@ -7,11 +7,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.wind import TOP_SPEED_MS, Wind
-from ..cells import words
-from ..cells.choice import TableCandidates
-from ..cells.headings import Heading, Match, Rank, words_of
-from ..columns import Column
-from ..table import Table, read_columns
+from ..tables import words
+from ..tables.choice import TableCandidates
+from ..tables.columns import Column
+from ..tables.headings import Heading, Match, Rank, words_of
+from ..tables.table import Table, read_columns
 from .channels import choose_channels
 from .request import Request
 from .series import Series

@@ -8,13 +8,12 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...model.wind import Wind
-from .. import columns, numerals
-from ..cells import lines as text
-from ..cells import words
-from ..cells.header import HEADER_WITHIN
-from ..cells.headings import unit_of
-from ..cells.sheets import Sheet
 from ..source import Source
+from ..tables import columns, numerals, words
+from ..tables import lines as text
+from ..tables.header import HEADER_WITHIN
+from ..tables.headings import unit_of
+from ..tables.sheets import Sheet
 from .request import Request
 from .roses import sector_centres
 

@@ -9,14 +9,13 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...model.wind import TOP_SPEED_MS, Wind
-from .. import columns
-from ..cells import words
-from ..cells.choice import TableCandidates
-from ..cells.headings import Match, Rank
-from ..cells.sheets import Sheet
-from ..columns import Column
 from ..source import Source, listed
-from ..table import Table, find_columns, read_columns
+from ..tables import columns, words
+from ..tables.choice import TableCandidates
+from ..tables.columns import Column
+from ..tables.headings import Match, Rank
+from ..tables.sheets import Sheet
+from ..tables.table import Table, find_columns, read_columns
 from .channels import CHANNELS
 from .logs import read_log, time_columns
 from .request import Request

@@ -9,11 +9,11 @@ from ...errors import InputError, located
 from ...model.reading import ColumnRead
 from ...model.resource import Resource
 from ...model.wind import Wind
-from .. import columns
-from ..cells.choice import Candidates
-from ..cells.headings import Heading, unit_of
 from ..node import Node
 from ..source import Source, listed
+from ..tables import columns
+from ..tables.choice import Candidates
+from ..tables.headings import Heading, unit_of
 from . import grids
 from .channels import CHANNELS, choose_channels
 from .request import Request

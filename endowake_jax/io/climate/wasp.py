@@ -5,8 +5,8 @@ import numpy as np
 from ...errors import InputError
 from ...model import checks
 from ...model.wind import Wind
-from .. import numerals
 from ..source import Source, listed
+from ..tables import numerals
 from ..text import read_text
 from .request import Request, blend
 

@@ -11,10 +11,10 @@ import shapely
 from ... import limits
 from ...errors import InputError, located
 from ..archives import unpacked
-from ..cells.lines import DELIMITERS
 from ..documents import read_document
 from ..node import Node
 from ..source import Source, is_among, listed
+from ..tables.lines import DELIMITERS
 from ..text import open_text
 from .geojson import read_geojson
 from .kml import read_kml

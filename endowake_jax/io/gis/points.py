@@ -10,12 +10,12 @@ import shapely
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...model import checks
-from .. import columns
-from ..cells.choice import Candidates, TableCandidates
-from ..cells.headings import Heading, Match, Rank, words_of
-from ..columns import Column
 from ..source import Source
-from ..table import Table, read_columns
+from ..tables import columns
+from ..tables.choice import Candidates, TableCandidates
+from ..tables.columns import Column
+from ..tables.headings import Heading, Match, Rank, words_of
+from ..tables.table import Table, read_columns
 from . import systems
 from .frame import Coordinates
 from .layer import Layer

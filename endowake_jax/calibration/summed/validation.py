@@ -1,0 +1,71 @@
+"""How well a fitted summed form follows its model, on layouts that the fit did not see."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...model.turbine import Turbine
+from ...references.wake_model import WakeModel
+from ..optimise import require_signal, rms
+from ..training import Scope
+from .farm import FAINT_LOSS, Answer, ask
+
+WARNING = "Warning: "
+_FAR_D = 30.0
+_POOR_AEP, _POOR_RESIDUAL, _POOR_FAR = 0.015, 0.22, 0.3
+
+
+class Verdict(NamedTuple):
+    """The parts of a `Calibration` that tell its quality."""
+
+    residual: float
+    errors: dict[str, float]
+    reference: Floats
+    fitted: Floats
+    notes: tuple[str, ...]
+
+
+def judge(
+    fitted: WakeModel, turbine: Turbine, scope: Scope, seen: list[Answer], unseen: list[Answer]
+) -> Verdict:
+    """Compare the `fitted` form with the model's answers, those that it was fitted on and the others."""
+
+    def both(answer: Answer) -> Floats:
+        """(2, rows): the efficiencies by the model and by the fit."""
+        ours = ask(fitted, turbine, scope, answer.sample)
+        return np.array([each.efficiency(turbine, scope).ravel() for each in (answer, ours)])
+
+    trained, farms = ([both(a) for a in part if not a.sample.is_pair] for part in (seen, unseen))
+    far = [1 - both(a).mean(axis=1) for a in unseen if a.sample.is_pair and a.sample.spacing_d > _FAR_D]
+    reference, prediction = np.hstack(farms)
+    error = rms(prediction - reference)
+    require_signal(error, reference)
+    by_farm = [float(ours.mean() / theirs.mean() - 1) for theirs, ours in farms]
+    mean, worst, residual = float(np.mean(by_farm)), max(by_farm, key=abs), error / rms(1 - reference)
+    far_error = float(np.mean([(ours - theirs) / (abs(theirs) + FAINT_LOSS) for theirs, ours in far]))
+    errors = {
+        "training_rms": rms(np.diff(np.hstack(trained), axis=0)),
+        "held_out_rms": error,
+        "held_out_aep_error": mean,
+        "worst_aep_error": worst,
+        "far_wake_error": far_error,
+    }
+    spacings = [answer.sample.spacing_d for answer in seen if not answer.sample.is_pair]
+    notes = [
+        f"The kernel is fitted to {fitted.name}, on farms spaced {min(spacings):.0f} to "
+        f"{max(spacings):.0f} D. On layouts outside the fit its AEP is {mean:+.2%} off, and "
+        f"{worst:+.2%} at worst."
+    ]
+    faults = [
+        *[f"a farm's AEP is up to {worst:+.1%} off"] * (abs(worst) > _POOR_AEP),
+        *[f"a turbine's error is {residual:.0%} of its wake loss"] * (residual > _POOR_RESIDUAL),
+        *[f"wakes beyond {_FAR_D:g} D are {far_error:+.0%} off"] * (abs(far_error) > _POOR_FAR),
+    ]
+    if faults:
+        notes.append(
+            f"{WARNING}the kernel, whose wakes add in squares, cannot follow this model closely: "
+            f"{', and '.join(faults)}. Check layouts under the model itself, with `score --reference` "
+            "or ew.reference_power."
+        )
+    return Verdict(residual, errors, reference, prediction, tuple(notes))

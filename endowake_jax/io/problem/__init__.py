@@ -1,0 +1,1 @@
+"""Problem files: their keys, and one reader for each section."""

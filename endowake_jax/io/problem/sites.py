@@ -1,0 +1,122 @@
+"""The `site` section of a problem file."""
+
+from collections.abc import Callable
+from typing import Any
+
+import shapely
+
+from ...errors import InputError, located
+from ...model import checks
+from ...model.site import Area, Grid, circle
+from ..gis.frame import Coordinates, Frame
+from ..gis.shapes import Drawing, Kind, locate_candidates, read_drawings, shapes_from
+from ..node import Node
+from ..source import Source
+from . import schema
+from .schema import parse
+
+Drawings = tuple[list[Drawing], list[Drawing]]
+"""Outlines, and the exclusions that came with them."""
+_INLINE: tuple[Kind, ...] = ("polygon", "line", "points")
+
+
+def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None) -> Grid | Area:
+    """`ground` reads a windIO site, which serves unless the section has a boundary of its own."""
+    if "grid" in Node(value):
+        cells = parse(schema.GridSite, value, "site")
+        shape = parse(schema.GridShape, cells.grid, "site.grid")
+        with located("site"):
+            return Grid(**shape.given(), **cells.given("grid"))
+    section = parse(schema.AreaSite, value, "site")
+    outlines, exclusions = _drawings(problem, section.boundary, "site.boundary")
+    if section.circle is not None:
+        outlines += _drawings(problem, {"circle": section.circle}, "site")[0]
+    if not outlines and ground is not None:
+        outlines, exclusions = ground()
+    exclusions = exclusions + _drawings(problem, section.exclusions, "site.exclusions")[0]
+    source, given, costs, details = _candidates(problem, section.candidates)
+    options = section.given("boundary", "circle", "exclusions", "candidates", "crs")
+    if costs is not None and options.setdefault("cost_kw", costs) is not costs:
+        raise InputError("site.cost_kw is given, and the candidates have costs too; keep one of them")
+    layers = [each.coordinates for each in outlines] + ([] if given is None else [given])
+    with located("site"):
+        if not layers or not len(layers[0].xy):
+            raise InputError("the site is empty; give a grid, a boundary, a circle or candidates")
+        frame = Frame.choose(section.crs, layers + [each.coordinates for each in exclusions])
+    polygons: list[shapely.Geometry] = []
+    for outline in outlines:
+        polygons += outline.polygons(frame)
+        frame = frame.around(shapely.get_coordinates(polygons))
+    pads = None
+    if given is not None:
+        with located("site.candidates"):
+            pads, system = frame.metres(given, source)
+        if details is not None:
+            source.record(f"{len(pads):,} candidates {system}", **details)
+        frame = frame if polygons else frame.around(pads)
+    closed = [shape for exclusion in exclusions for shape in exclusion.polygons(frame, anywhere=True)]
+    with located("site"):
+        boundary = shapely.union_all(polygons) if polygons else None
+        return Area(boundary, closed, candidates=pads, crs=frame.crs, **options)
+
+
+def _drawings(problem: Source, value: Any, place: str) -> Drawings:
+    """A file, a ring of [x, y], a circle, a line or points with a buffer, or a list of those."""
+    if value is None or value == []:
+        return [], []
+    if isinstance(value, str) or "file" in Node(value):
+        file = parse(schema.ShapeFile, schema.as_file(value), place)
+        with located(place):
+            _check_buffer(file.shape, file.buffer_m)
+        return read_drawings(file.source(problem, place), file.buffer_m, file.shape)
+    if kind := next((kind for kind in _INLINE if kind in Node(value)), None):
+        Node(value, place).only(kind, "buffer_m", "crs")
+        inline = parse(schema.InlineShape, {"xy" if k == kind else k: v for k, v in value.items()}, place)
+        return [_inline(problem, place, inline, kind)], []
+    if isinstance(value, dict):
+        if "circle" in value:
+            Node(value, place).only("circle")
+            value, place = value["circle"], f"{place}.circle"
+        disc = parse(schema.Circle, value, place)
+        with located(place):
+            return [Drawing.of(problem, place, [circle(**disc.given())])], []
+    first = value[0] if isinstance(value, list) else None
+    if isinstance(first, str | dict) or (isinstance(first, list) and first and isinstance(first[0], list)):
+        parts = [_drawings(problem, part, f"{place}[{i}]") for i, part in enumerate(value)]
+        return [s for part in parts for s in part[0]], [s for part in parts for s in part[1]]
+    return [_inline(problem, place, schema.InlineShape(xy=value), "polygon")], []
+
+
+def _inline(problem: Source, place: str, shape: schema.InlineShape, kind: Kind) -> Drawing:
+    given = Coordinates(checks.points(place, shape.xy), shape.crs)
+    with located(place):
+        _check_buffer(kind, shape.buffer_m)
+    return Drawing(problem, place, given, lambda xy: shapes_from(xy, kind), shape.buffer_m)
+
+
+def _check_buffer(kind: Kind | None, buffer_m: float) -> None:
+    if kind in ("line", "points") and not buffer_m:
+        raise InputError("points and lines have no area; add buffer_m, the distance to keep from them")
+
+
+def _candidates(problem: Source, value: Any) -> tuple[Source, Coordinates | None, Any, dict[str, Any] | None]:
+    """Where they come from, their coordinates, their costs, and details to record of a file."""
+    if value is None:
+        return problem, None, None, None
+    if isinstance(value, str | dict):
+        source = parse(schema.PlaceFile, schema.as_file(value), "site.candidates").source(
+            problem, "site.candidates"
+        )
+        with located("site.candidates"), located(source.path):
+            return source, *locate_candidates(source)
+    costs = None
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        pads = [parse(schema.Pad, pad, f"site.candidates[{i}]") for i, pad in enumerate(value)]
+        value, costs = [[pad.x_m, pad.y_m] for pad in pads], [pad.cost_kw for pad in pads]
+    with located("site"):
+        return (
+            problem,
+            Coordinates(checks.points("candidates", value)),
+            costs if any(costs or []) else None,
+            None,
+        )

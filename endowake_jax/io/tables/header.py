@@ -1,0 +1,248 @@
+"""Find a table's header: below any preamble, and above any rows of units."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ...errors import InputError
+from ..source import Source, listed
+from . import lines as text
+from .columns import KNOWN_UNITS, Column
+from .headings import Heading, Rank, legend_of, match, unit_of
+from .numerals import MISSING
+from .sheets import Sheet, tabbed
+
+HEADER_WITHIN = 2_000
+_MORE_HEADER_ROWS = 4
+_SAMPLE_ROWS = 3
+_SMALL_TABLE = 60
+
+Subheading = Callable[[list[str]], bool]
+"""Whether a row that holds numbers, such as heights or densities, still belongs to the header."""
+
+
+class NoHeader(InputError):
+    """Nothing in the file looks like the wanted table."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """`head` holds the sheet's first lines; `at` and `body` index the header and the first data."""
+
+    sheet: Sheet
+    head: list[str]
+    at: int
+    body: int
+    delimiter: str
+    headings: list[Heading]
+    sample: list[list[str]]
+    """The first rows of data."""
+    across: bool = False
+    """The file has a row for each quantity, and `sheet` is its transpose."""
+
+
+class _Score(NamedTuple):
+    has_data: bool
+    same_width: bool
+    roles: int
+    delimited: bool
+    ranks: int
+    at: int
+
+
+def head_of(sheet: Sheet) -> list[str]:
+    with closing(sheet.lines()) as lines:
+        return text.rejoined([line.rstrip("\r\n") for line in itertools.islice(lines, HEADER_WITHIN)])
+
+
+def find_header(
+    source: Source,
+    sheets: list[Sheet],
+    columns: dict[str, Column],
+    expected: str,
+    subheading: Subheading = lambda _: False,
+    start: int = 0,
+) -> Header:
+    """The line, from line `start` on, that names most of the roles and has data below it."""
+    found = []
+    for sheet in sheets:
+        head = head_of(sheet)
+        header = _best(source, sheet, head, columns, subheading, start)
+        if not start and not (header and header.sample):
+            header = _across(source, sheet, head, columns) or header
+        if header := header or _unheaded(source, sheet, head):
+            found.append(header)
+    if len(found) > 1:
+        found = [header for header in found if header.sample] or found
+    if len(found) > 1:
+        names = [header.sheet.name for header in found]
+        raise InputError(
+            f"the sheets {listed(names)} could each hold it; add, for example, sheet: {names[0]}"
+        )
+    if found:
+        return found[0]
+    first = next((line.strip()[:60] for line in head if line.strip()), None)
+    if len(sheets) > 1:
+        problem = f"no header was found on the sheets {listed(sheet.name for sheet in sheets)}"
+    else:
+        problem = "the file is empty" if first is None else f"no header was found (it starts {first!r})"
+    if named := [value for value in source.columns.values() if isinstance(value, str)]:
+        raise NoHeader(f"{problem} with the columns {listed(named)}; check them under `columns`")
+    roles = [column.role for column in columns.values()][:2]
+    raise NoHeader(
+        f"{problem}; start the table with a line such as {expected}, or name its columns or their numbers, "
+        f"as in columns: {{{roles[0]}: 1, {roles[1]}: 2}}"
+    )
+
+
+def named_by(heading: Heading, name: object) -> bool:
+    """Whether the user's name for a column is this heading, with or without its unit."""
+    wanted = _squeezed(str(name))
+    texts = heading.text, heading.label, re.sub(r"[\[(].*|\|.*", "", heading.text)
+    return bool(wanted) and any(wanted == _squeezed(each) for each in texts)
+
+
+def _squeezed(name: str) -> str:
+    name = "".join(name.casefold().split())
+    return f"{float(name.replace(',', '.')):g}" if re.fullmatch(r"\d+([.,]\d+)?", name) else name
+
+
+def _best(
+    source: Source, sheet: Sheet, head: list[str], columns: dict[str, Column], more: Subheading, start: int
+) -> Header | None:
+    best: tuple[_Score, Header] | None = None
+    for at in range(start, len(head)):
+        if best and at >= best[1].body and len(best[1].sample) == _SAMPLE_ROWS and best[0].same_width:
+            break
+        if not re.search(r"[^\W\d_TZe]", head[at]):
+            continue
+        for cells, delimiter in _splits(head[at], sheet):
+            if sum(map(bool, cells)) < 2 or not any(
+                re.search(r"[^\W\d]{3}|^[^\W\d]", cell) for cell in cells
+            ):
+                continue
+            header = _header_at(sheet, head, at, cells, delimiter, more)
+            score = _score(source, header, columns)
+            if score.roles >= 2 and (best is None or score > best[0]):
+                best = score, header
+    return best and best[1]
+
+
+def _splits(line: str, sheet: Sheet) -> Iterator[tuple[list[str], str]]:
+    """Each way to split a line into headings, with the delimiter of the rows below it."""
+    bare = line.lstrip("#\ufeff ")
+    if sheet.name is not None:
+        yield text.cells_of(line, "\t"), "\t"
+        return
+    for delimiter in text.DELIMITERS[:-1]:
+        if delimiter in bare:
+            yield text.cells_of(bare, delimiter), delimiter
+            if line.startswith("#"):  # a comment above plain columns
+                yield text.cells_of(bare, delimiter), " "
+    spaced = re.findall(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?|\S+', bare)
+    yield [cell.strip('"') for cell in spaced], " "
+    if (aligned := re.split(r"\s{2,}|\t", bare.strip())) != spaced:
+        yield aligned, " "
+
+
+def _header_at(
+    sheet: Sheet, head: list[str], at: int, cells: list[str], delimiter: str, more: Subheading
+) -> Header:
+    width = len(cells)
+    below: list[list[str]] = []
+    sample: list[list[str]] = []
+    body = at + 1
+    for number in range(at + 1, min(at + 60, len(head))):
+        comment = text.is_comment(head[number])
+        row = text.cells_of(head[number].lstrip("#") if comment else head[number], delimiter, width)
+        if not any(row) or (comment and (sample or len(row) != width or not _holds_units(row))):
+            continue
+        if not sample and _lacks_numbers(row, width):
+            continue
+        if not comment and text.is_data(row) and (sample or not (more(row) or _only_units(row))):
+            sample.append(row)
+        elif sample or len(below) == _MORE_HEADER_ROWS:
+            break
+        else:
+            below.append(row + [""] * (width - len(row)))
+            body = number + 1
+        if len(sample) == _SAMPLE_ROWS:
+            break
+    before = text.cells_of(head[at - 1], delimiter) if at and delimiter != " " else []
+    above = text.spread(before + [""] * (width - len(before))) if len(before) > 1 else [""] * width
+    units = next((row for row in below if _holds_units(row)), [""] * width)
+    headings, preamble = [], "\n".join(head[:at]) if sample else ""
+    for i, (own, merged) in enumerate(zip(cells, text.spread(cells), strict=True)):
+        under = tuple(_with_row_unit(row, i) for row in below if row[i])
+        name = own or (merged if under else "")
+        if not name and under and not text.is_numeral(under[0]):
+            name, under = under[0], under[1:]
+        unit = "" if text.is_numeral(units[i]) and unit_of(units[i]) not in KNOWN_UNITS else units[i]
+        headings.append(Heading(i, name, above[i], under, unit, legend_of(preamble, name)))
+    return Header(sheet, head, at, body, delimiter, headings, sample)
+
+
+def _with_row_unit(row: list[str], i: int) -> str:
+    """In a row that starts `Height [m]`, 80 is `80 m`."""
+    return f"{row[i]} m" if i and "height" in row[0].lower() and row[i][-1].isdigit() else row[i]
+
+
+def _holds_units(row: list[str]) -> bool:
+    return any(unit_of(cell) in KNOWN_UNITS - {"-", "n", "w", "a", "k", "c", "v"} for cell in row)
+
+
+def _lacks_numbers(row: list[str], width: int) -> bool:
+    """A name with gaps beside it is a record, and no part of the header."""
+    named = len(row) == width and re.fullmatch(r"\w[\w-]*", row[0]) and not _holds_units(row)
+    return bool(named) and not text.is_numeral(row[0]) and all(cell.lower() in MISSING for cell in row[1:])
+
+
+def _only_units(row: list[str]) -> bool:
+    """A row of units, though some start with a digit, as `1/min` does."""
+    return _holds_units(row) and all(re.fullmatch(r"\W*1(/\w+)?\W*", c) for c in row if text.is_numeral(c))
+
+
+def _score(source: Source, header: Header, columns: dict[str, Column]) -> _Score:
+    ranks: dict[str, int] = {}
+    positions, numeric = set(), False
+    for heading in header.headings if len(header.headings) <= 2_000 else []:
+        for key, column in columns.items():
+            name = source.columns.get(column.role)
+            given = name is not None and (name == heading.position + 1 or named_by(heading, name))
+            if heading.text and (found := match(heading, column, given)):
+                rank = Rank.UNIT if given and isinstance(name, int) else found.rank
+                ranks[key] = max(ranks.get(key, 0), rank)
+                positions.add(heading.position)
+                cells = [row[heading.position] for row in header.sample if heading.position < len(row)]
+                numeric = numeric or text.is_data(cells)
+    named = sum(bool(heading.text) for heading in header.headings)
+    fits = all(named <= len(row) and text.filled(row) <= len(header.headings) for row in header.sample[:1])
+    roles = min(len(ranks), len(positions))
+    return _Score(numeric, numeric and fits, roles, header.delimiter != " ", sum(ranks.values()), header.at)
+
+
+def _across(source: Source, sheet: Sheet, head: list[str], columns: dict[str, Column]) -> Header | None:
+    """A small table with a row for each quantity, as WAsP prints a rose."""
+    for delimiter in text.DELIMITERS if len(head) <= _SMALL_TABLE else ():
+        rows = [row for line in head if text.filled(row := text.cells_of(line, delimiter)) > 3]
+        turned = [tabbed(cells) for cells in itertools.zip_longest(*rows, fillvalue="")]
+        other = Sheet(lambda turned=turned: (line for line in turned), sheet.name or "")  # type: ignore[misc]
+        header = _best(source, other, turned, columns, lambda _: False, 0)
+        if header and len(header.sample) == _SAMPLE_ROWS:
+            return replace(header, across=True)
+    return None
+
+
+def _unheaded(source: Source, sheet: Sheet, head: list[str]) -> Header | None:
+    """A table with no header, whose columns the user has numbered."""
+    numbers = [number for number in source.columns.values() if isinstance(number, int)]
+    for at, line in enumerate(head if len(numbers) > 1 else []):
+        for delimiter in text.DELIMITERS[1:-1] + text.DELIMITERS[:1] + text.DELIMITERS[-1:]:
+            row = text.cells_of(line, delimiter)
+            if all(0 < n <= len(row) and text.is_numeral(row[n - 1]) for n in numbers):
+                headings = [Heading(i, f"column {i + 1}") for i in range(len(row))]
+                return Header(sheet, head, at, at, delimiter, headings, [row])
+    return None

@@ -1,0 +1,223 @@
+"""Read the rows below a header, with their decimal mark, their gaps and what follows them."""
+
+import csv
+import itertools
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError
+from ..source import Source, is_among, listed
+from . import lines as text
+from . import numerals
+from .columns import Column
+from .header import Header
+from .headings import unit_of
+
+_SUMMARY = re.compile(
+    r"\s*((grand )?totals?|sum|average|mean|all( sectors)?|overall|omni\w*|gesamt|summe)( \(.*\))?:?\s*",
+    re.IGNORECASE,
+)
+
+
+class Wanted(NamedTuple):
+    """A column to read, under the name `key`."""
+
+    key: str
+    position: int
+    column: Column
+    unit: str
+
+
+@dataclass
+class Rows:
+    """The values in the file's own units. A text column holds numbers that index its `labels`."""
+
+    values: dict[str, Floats] = field(default_factory=dict)
+    labels: dict[str, dict[str, int]] = field(default_factory=dict)
+    lines: "array[int]" = field(default_factory=lambda: array("q"))
+    worded: set[str] = field(default_factory=set)
+    """The columns that gave numbers in words or as ranges."""
+    unselected: int = 0
+    notes: list[str] = field(default_factory=list)
+    rest: int | None = None
+    """The index of the line of text that parts this table from more rows of numbers."""
+
+
+def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[int, object]) -> Rows:
+    """`where` maps the positions of columns to the values that a row must have there."""
+    result = Rows()
+    numeric = [(w.position, w, array("d")) for w in wanted if not w.column.text]
+    texts = [(w.position, result.labels.setdefault(w.key, {}), array("d")) for w in wanted if w.column.text]
+    unsure: dict[tuple[str, str], array[int]] = {}  # cells that wait until the decimal mark is known
+    lines, shown = result.lines, _shown_marks(header) if source.decimal is None else {source.decimal}
+    dotted = False
+    # Between semicolons, or beside decimal commas, 1.341 is as likely to be a thousand.
+    doubted = shown == {","} or (header.delimiter == ";" and source.decimal is None)
+    for line, row in _data_rows(header, wanted, where, result):
+        for i, each, values in numeric:
+            cell = row[i]
+            if waiting := unsure.get((each.key, cell)):
+                waiting.append(len(lines))
+                values.append(math.nan)
+                continue
+            try:
+                value = float(cell)
+                if "_" in cell or (doubted and cell.rstrip()[-4:-3] == "."):
+                    raise ValueError
+                dotted = dotted or ("." in cell and numerals.parse(cell.strip(), ",") is None)
+            except ValueError:
+                value = math.nan
+                unsure[each.key, cell] = array("q", [len(lines)])
+            values.append(value)
+        for i, labels, values in texts:
+            label = row[i].strip()
+            values.append(labels.setdefault(label, len(labels)) if label else math.nan)
+        lines.append(line)
+    if not lines:
+        if result.unselected:
+            raise InputError(f"no row has the values under `where` ({listed(where.values())}); check them")
+        raise InputError("there are no rows under the header; add them")
+    result.values = {each.key: np.frombuffer(values) for _, each, values in numeric}
+    by_key = {each.key: each for each in wanted}
+    cells = [_without_unit(numerals.tidy(cell), by_key[key]) for key, cell in unsure]
+    proved = numerals.decimal_marks(cell.removesuffix("%").rstrip() for cell in cells) | (
+        {"."} if dotted else set()
+    )
+    marks = shown if source.decimal else proved | (shown - {"."} if proved else shown)
+    _settle(result, by_key, unsure, cells, marks, header.delimiter)
+    result.values |= {key: np.frombuffer(t[2]) for key, t in zip(result.labels, texts, strict=True)}
+    return result
+
+
+def _shown_marks(header: Header) -> set[str]:
+    """The decimal marks that the header and the first rows prove, in any column."""
+    lines = header.head[header.at : header.body + 30]
+    rows = (text.cells_of(line, header.delimiter) for line in lines if not text.is_comment(line))
+    return numerals.decimal_marks({numerals.tidy(cell) for row in rows for cell in row})
+
+
+def _data_rows(
+    header: Header, wanted: list[Wanted], where: dict[int, object], result: Rows
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row of data with its line number, padded to the header's width."""
+    width = len(header.headings)
+    used = [w.position for w in wanted if not w.column.text and not w.column.optional]
+    # Files that were joined repeat their header, and may repeat their preamble.
+    above = {
+        tuple(filter(None, text.cells_of(line, header.delimiter))) for line in header.head[: header.body]
+    }
+    selects = cache(lambda position, cell: is_among(cell, where[position]))
+    footer: tuple[int, str] | None = None
+    for line, row in _split(header):
+        if not row or text.is_comment(row[0]):
+            continue
+        if _SUMMARY.fullmatch(first := row[0] or next(filter(None, row), "")) and not where and not footer:
+            if all(i < len(row) and text.is_numeral(row[i]) for i in used):
+                raise InputError(f"line {line} is a summary ({first.strip()!r}), not data; remove it")
+            result.notes.append(f"Line {line} is a summary ({first.strip()}): left out.")
+            continue
+        if len(row) < width or not used or not text.is_numeral(row[used[0]]):
+            cells = tuple(filter(None, (cell.strip(" \t\xa0\x1a\x00") for cell in row)))
+            if not cells or (cells in above and footer is None):
+                continue
+            if re.fullmatch(r"\[\w[\w ]*\]", cells[0]):  # an Ammonit logger's settings
+                return
+            if _is_text(row, width, used):
+                footer = footer or (line, cells[0])
+                continue
+        if footer is not None:
+            if all(i < len(row) and text.is_numeral(row[i]) for i in used[:2]):
+                result.rest = footer[0] - 1
+                return
+            continue
+        if len(row) > width and "".join(row[width:]).strip():
+            raise InputError(
+                f"line {line} has {len(row)} cells and the header {width}; if a comma is both the "
+                "delimiter and the decimal mark, save the file with semicolons"
+            )
+        if len(row) < width:
+            row += [""] * (width - len(row))
+        if where and not all(selects(position, row[position]) for position in where):
+            result.unselected += 1
+            continue
+        yield line, row
+    if footer is not None:
+        result.notes.append(
+            f"The text below the table, from line {footer[0]} ({footer[1][:40]!r}), is left out."
+        )
+
+
+def _split(header: Header) -> Iterator[tuple[int, list[str]]]:
+    with closing(header.sheet.lines()) as lines:
+        body = itertools.chain(header.head[header.body :], itertools.islice(lines, len(header.head), None))
+        try:
+            yield from enumerate(text.split(body, header.delimiter, len(header.headings)), header.body + 1)
+        except csv.Error as error:
+            raise InputError(f"this is not valid CSV ({error}); check its quotes") from None
+
+
+def _is_text(row: list[str], width: int, used: list[int]) -> bool:
+    """A remark or a title, as opposed to a record whose numbers are missing."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    if text.is_numeral(cells[0]) or text.is_compass(cells[0]):
+        return False
+    own = [row[i].strip() for i in used if i < len(row)]
+    if text.is_data(own) or any(cell and numerals.tidy(cell) in numerals.MISSING for cell in own):
+        return False
+    return len(row) < width or any(own) or len(cells[0].split()) > 2 or cells[0].endswith(":")
+
+
+def _without_unit(cell: str, wanted: Wanted) -> str:
+    """`8.5 m/s` in a column of m/s is 8.5."""
+    number = re.fullmatch(r"(.*\d)\s*([a-z][a-z/]*)", cell)
+    units = wanted.column.units
+    return number[1] if number and units.get(unit_of(number[2])) == units.get(wanted.unit, 1.0) else cell
+
+
+def _settle(
+    result: Rows,
+    wanted: dict[str, Wanted],
+    unsure: "dict[tuple[str, str], array[int]]",
+    cells: list[str],
+    marks: set[str],
+    delimiter: str,
+) -> None:
+    """Fill in the cells that `float` could not be trusted with. `cells` are their tidy texts."""
+    if "," in marks and delimiter != ";":
+        # Cells such as 1.234 were read with a decimal point, which this file may not mean.
+        known = (np.nan_to_num(values, posinf=0, neginf=0) for values in result.values.values())
+        marks = marks | ({"."} if any((values % 1).any() for values in known) else set())
+    for ((key, original), rows), cell in zip(unsure.items(), cells, strict=True):
+        if cell in numerals.MISSING:
+            continue
+        column, place = (
+            wanted[key].column,
+            f"line {result.lines[rows[0]]}: {key} is {original.strip()[:40]!r}",
+        )
+        scale = 0.01 if cell.endswith("%") and wanted[key].unit != "percent" else 1.0
+        readings = {numerals.parse(cell.removesuffix("%").rstrip(), m) for m in marks or ",."} - {None}
+        if not readings and column.worded and (value := column.worded(cell)) is not None:
+            result.values[key][rows] = value
+            result.worded.add(key)
+        elif len(readings) == 1 and not ("," in cell and len(marks) > 1):
+            result.values[key][rows] = scale * (readings.pop() or 0.0)
+        elif column.optional:
+            continue
+        elif not readings:
+            unit = unit_of(re.sub(r".*\d", "", cell))
+            stated = f"add units: {{{column.role}: {unit}}}" if len(unit) > 1 and unit in column.units else ""
+            raise InputError(f"{place}; {stated or 'give a number, or remove the line'}")
+        else:
+            raise InputError(
+                f"{place}, and the file does not show whether '.' or ',' is its decimal mark; "
+                'add decimal: "." or decimal: "," beside the file\'s name'
+            )

@@ -1,0 +1,1 @@
+"""Turbines: manufacturers' sheets and other tools' files."""

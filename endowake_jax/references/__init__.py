@@ -1,0 +1,1 @@
+"""Reference wake models: the built-in Gaussians, PyWake's and FLORIS's."""

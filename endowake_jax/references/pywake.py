@@ -1,0 +1,77 @@
+"""PyWake's models as references."""
+
+import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.turbine import Turbine
+from ..model.wake.fit import TURBULENCE, Fit
+from .libraries import curves, hub_height_m, library, other_turbine
+from .wake_model import Farm, WakeModel, Winds
+
+
+def named_model(fit: Fit, turbine: Turbine) -> WakeModel:
+    """`jensen`, `niayifar` or `turbopark`, as PyWake's literature models define them."""
+    need = partial(library, extra="pywake", purpose=f"the {fit.model} model")
+    site = need("py_wake.site").UniformSite(ti=fit.ti or TURBULENCE)
+    turbines = _turbines([_turbine(turbine)])
+    if fit.model == "jensen":
+        model = need("py_wake.literature.noj").Jensen_1983(site, turbines, k=float(fit.k))
+        return WakeModel(f"jensen, k {fit.k:g}", partial(_power_kw, model))
+    need("h5py")  # for the table of rotor overlaps
+    if fit.model == "niayifar":
+        model = need("py_wake.literature.gaussian_models").Niayifar_PorteAgel_2016(site, turbines)
+    else:
+        model = need("py_wake.literature.turbopark").Nygaard_2022(site, turbines)
+    return WakeModel(f"{fit.model}, ti {fit.ti or TURBULENCE:g}", partial(_power_kw, model))
+
+
+def given_model(model: Any, turbine: Turbine) -> WakeModel:
+    """A caller's `WindFarmModel`, which is left as it is. The wind is the problem's, not its site's."""
+    from py_wake.site import XRSite
+
+    model, own = copy.copy(model), model.windTurbines
+    notes: tuple[str, ...] = ("The PyWake model has several types of turbine: the problem's is used in it.",)
+    if len(own.types()) == 1:
+        notes = other_turbine(turbine, "PyWake", float(own.diameter()), lambda v: own.power(v) / 1000)
+    if notes:
+        model.windTurbines = _turbines([_turbine(turbine)])
+    data = getattr(model.site, "ds", None)
+    if data is not None and (places := {"x", "y", "i"} & set(data.dims)):
+        even = {"P": 1.0} | (
+            {"TI": data["TI"].mean(list(places & set(data["TI"].dims)))} if "TI" in data else {}
+        )
+        model.site = XRSite(type(data)(even))
+        notes += ("The PyWake site varies from place to place: its wakes are taken on flat, even ground.",)
+    return WakeModel(f"PyWake's {type(model.wake_deficitModel).__name__}", partial(_power_kw, model), notes)
+
+
+def _power_kw(model: Any, farm: Farm, winds: Winds) -> Floats:
+    kinds: dict[str, Any] = {}
+    if farm.kind.any():
+        model, own = copy.copy(model), model.windTurbines
+        model.windTurbines = _turbines([own, *map(_turbine, farm.types[1:])])
+        kinds = {"type": farm.kind}
+    on_grid = (winds.speed_ms == winds.speed_ms[0]).all()  # PyWake is faster on one
+    direction, speed = (winds.direction_deg, winds.speed_ms[0]) if on_grid else winds.listed()
+    x, y = (farm.xy_m - farm.xy_m[0]).T
+    watts = model(x, y, wd=direction, ws=speed, time=not on_grid, return_simulationResult=False, **kinds)[2]
+    return np.reshape(watts, (len(x), *winds.speed_ms.shape)).swapaxes(0, 1) / 1000
+
+
+def _turbine(turbine: Turbine) -> Any:
+    from py_wake.wind_turbines import WindTurbine
+    from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
+
+    speed_ms, power_kw, ct = curves(turbine)
+    table = PowerCtTabular(speed_ms, power_kw, "kW", ct)
+    return WindTurbine(turbine.name, turbine.diameter_m, hub_height_m(turbine), table)
+
+
+def _turbines(each: list[Any]) -> Any:
+    from py_wake.wind_turbines import WindTurbines
+
+    return each[0] if len(each) == 1 else WindTurbines.from_WindTurbine_lst(each)

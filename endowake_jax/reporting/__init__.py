@@ -1,0 +1,4 @@
+"""What people read: summaries, `check`, figures and the report. Only the modules import Matplotlib."""
+
+FIGURES = "layout", "surroundings", "flow", "rose", "turbines", "directions", "progress"
+IMAGE_SUFFIXES = ".png", ".svg", ".pdf"

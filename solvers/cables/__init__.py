@@ -1,0 +1,1 @@
+"""The cable network of a given layout."""

@@ -1,0 +1,1 @@
+"""Simulated annealing of free positions and of regular grids."""

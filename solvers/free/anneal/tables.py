@@ -1,0 +1,219 @@
+"""The physics of a move, as tables: the lone wake by range and bearing, and loss against e.
+
+Directions sit on a ring of equal slots, so one window of the wake's table serves every bearing,
+and the same window, half a turn on, gives the wake that comes back. Lengths are in rotor
+diameters, and powers in units of one free turbine's.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from endowake_jax.arrays import Floats, Ints
+
+from .simd import LANES
+
+RINGS_PER_ROOT_D = 8.0
+"""The table's rings lie at equal steps of the root of the range."""
+DEGREE = 4
+_MOST_SLOTS = 360
+ROW = _MOST_SLOTS + 4 * LANES
+"""The length of every row of slots: a constant, so that addresses cost nothing."""
+
+_DENSE_SLOTS = 120  # wakes are wider than these 3°, so a finer rose changes no choice
+_BEARING_STEP_DEG = 0.5
+_FAINT = 3e-3  # of the deficit on the axis
+_DEFICITS = np.linspace(0, 1, 81) ** 2
+_RARE, _DEEPEST = 0.35, 0.62  # deficits that few layouts have, and that the fit takes as the worst
+_CURVE_NODES = 600
+_BACKGROUND_VALUES = 4_000_000
+_BACKGROUND_STEP_D = 0.3
+
+
+@dataclass(frozen=True)
+class Physics:
+    """A wake model that sums squares: a turbine's power in a direction is a function of e = Σ terms."""
+
+    direction_deg: Floats
+    term: Callable[[Floats, Floats], Floats]
+    """The term of a turbine's wake at offsets along and across the wind."""
+    power_kw: Callable[[Floats, Floats], Floats]
+    """(places, directions, values) of weighted power, from (places, 2) and (values,) of e."""
+    cost_kw: float = 0.0
+    uniform: bool = True
+    """Whether the wind is the same at every place."""
+    background: Callable[[Floats], Floats] | None = None
+    """(places, directions): the e that the existing turbines cause."""
+    owned_xy: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    owned_e: Floats | None = None
+    """(owned, directions): e at the existing turbines whose losses count, before any is added."""
+    owned_kw: Callable[[Floats], Floats] | None = None
+    """Their (owned, directions, values) of weighted power."""
+
+
+class Raster(NamedTuple):
+    """Node (i, j) lies at (west + i · step, south + j · step)."""
+
+    values: Floats
+    west: float
+    south: float
+    step: float
+
+
+class Tables(NamedTuple):
+    wake: Floats
+    """(pieces, 4, LANES): the root of the term in adjacent slots, bilinear in range and bearing."""
+    lead: Ints
+    """Each piece's first slot, counted on from the slot of the bearing."""
+    first: Ints
+    """Cell c = ring · bearings + bearing has the pieces from `first[c]` up to `first[c + 1]`."""
+    rings: int
+    bearings: int
+    """Within one slot."""
+    slots: int
+    north_slot: float
+    curves: Floats
+    """(nodes of `gain`, then owned turbines; 2 + DEGREE; row): where loss starts, its span, its terms."""
+    gain: Raster
+    """A free turbine's power less its cost."""
+    background: Raster
+    owned_xy: Floats
+    owned_e: Floats
+    unit_kw: float
+
+
+def tabulate(physics: Physics, bounds: tuple[float, float, float, float]) -> Tables:
+    """Tables for turbines within west, south, east and north `bounds`."""
+    slots, first_deg, share = _ring(physics.direction_deg)
+
+    def on_ring(values: Floats) -> Floats:
+        flat = np.moveaxis(values, 1, 0).reshape(values.shape[1], -1)
+        return np.moveaxis((share @ flat).reshape(slots, len(values), *values.shape[2:]), 0, 1)
+
+    weight = np.maximum(share.sum(axis=1), 1e-30)
+    gain, nodes = _raster(bounds, 1 if physics.uniform else _CURVE_NODES, 1.0)
+    blocks = np.array_split(nodes, math.ceil(len(nodes) / 32))
+    power = np.concatenate([on_ring(physics.power_kw(block, _DEFICITS**2)) for block in blocks])
+    free = power[..., 0].sum(axis=1)
+    unit_kw = float(free.mean()) or 1.0
+    gain.values[..., 0] = ((free - physics.cost_kw) / unit_kw).reshape(gain.values.shape[:2])
+
+    owned_e = np.zeros((0, slots))
+    if physics.owned_kw is not None and physics.owned_e is not None:
+        power = np.concatenate([power, on_ring(physics.owned_kw(_DEFICITS**2))])
+        owned_e = on_ring(physics.owned_e) / weight
+    background = Raster(np.zeros((0, 0, slots), np.float32), 0.0, 0.0, 1.0)
+    if physics.background is not None:
+        background, nodes = _raster(bounds, _BACKGROUND_VALUES // max(share.shape), _BACKGROUND_STEP_D, slots)
+        flat = background.values.reshape(-1, slots)
+        for start in range(0, len(nodes), 2_000):
+            flat[start : start + 2_000] = on_ring(physics.background(nodes[start : start + 2_000])) / weight
+
+    corners = np.vstack([np.reshape(bounds, (2, 2)), physics.owned_xy])
+    wake = _wake(physics.term, slots, float(np.linalg.norm(np.ptp(corners, axis=0))))
+    curves = np.moveaxis(_fit((power[..., :1] - power) / unit_kw), -1, 1)
+    north_slot = -first_deg * slots / 360 % slots
+    owned_xy = np.array(physics.owned_xy, np.float64, order="C")
+    return Tables(*wake, slots, north_slot, _row(curves), gain, background, owned_xy, _row(owned_e), unit_kw)
+
+
+def _ring(direction_deg: Floats) -> tuple[int, float, csr_array]:
+    """The fewest slots that hold the directions, the first one's bearing, and each direction's share in each.
+
+    Where none do, a direction is shared between its two neighbours.
+    """
+    turns = (direction_deg - direction_deg[0]) / 360
+    most = _DENSE_SLOTS if len(turns) > _DENSE_SLOTS else _MOST_SLOTS
+    for slots in range(2 * LANES, most + 1, LANES):
+        at = turns * slots
+        if np.abs(at - np.rint(at)).max() < 1e-4:
+            at = np.rint(at)
+            break
+    below, columns = np.floor(at).astype(int), np.tile(np.arange(len(at)), 2)
+    shares, rows = np.append(1 - (at - below), at - below), np.append(below, below + 1) % slots
+    return slots, float(direction_deg[0]), csr_array((shares, (rows, columns)), (slots, len(at)))
+
+
+def _raster(
+    bounds: tuple[float, float, float, float], nodes: int, finest: float, depth: int = 1
+) -> tuple[Raster, Floats]:
+    """An empty raster of about so many nodes that covers the bounds, and its (nodes, 2) places."""
+    west, south, east, north = bounds
+    sides = np.array([east - west, north - south])
+    step = float(max(math.sqrt(sides.prod() / nodes), sides.max() / nodes, finest))
+    shape = (sides // step + 2).astype(int)
+    places = np.indices(shape).reshape(2, -1).T * step + (west, south)
+    return Raster(np.zeros((*shape, depth), np.float32), west, south, step), places
+
+
+def _wake(
+    term: Callable[[Floats, Floats], Floats], slots: int, reach: float
+) -> tuple[Floats, Ints, Ints, int, int]:
+    """The first five fields of `Tables`, for ranges up to `reach`."""
+    rings = int(RINGS_PER_ROOT_D * math.sqrt(reach + 1)) + 1
+    bearings = math.ceil(360 / slots / _BEARING_STEP_DEG)
+    ranges = (np.arange(rings + 1) / RINGS_PER_ROOT_D) ** 2
+    offset = np.arange(-slots // 4, slots // 4 + 1 + LANES)
+    angle = (offset - np.arange(bearings + 1)[:, None] / bearings) * (2 * math.pi / slots)
+    along, across = (ranges[:, None, None] * turn(angle) for turn in (np.cos, np.sin))
+    deficit = np.sqrt(np.maximum(term(along, across), 0)) * (np.abs(angle) < math.pi / 2)
+    deficit[deficit < 1e-7] = 0  # its square would be subnormal, and slow
+
+    near, far = deficit[:-1], deficit[1:]
+    corners = np.stack([near[:, :-1], near[:, 1:], far[:, :-1], far[:, 1:]], axis=2)
+    felt = corners.max(axis=2) > _FAINT * corners.max(axis=(1, 2, 3))[:, None, None]
+    felt = felt.reshape(rings * bearings, -1)
+    felt[~felt.any(axis=1), slots // 4] = True
+    begin, end = felt.argmax(axis=1), felt.shape[1] - felt[:, ::-1].argmax(axis=1)
+    pieces = -((begin - end) // LANES)
+    first = np.append(0, np.cumsum(pieces))
+    cell = np.repeat(np.arange(len(pieces)), pieces)
+    column = begin[cell] + LANES * (np.arange(len(cell)) - first[cell])
+    lanes = (column[:, None] + np.arange(LANES))[:, None]
+    values = np.take_along_axis(corners.reshape(len(pieces), 4, -1)[cell], lanes, axis=2)
+    wake = np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1]]) @ values
+    return (
+        _aligned(wake),
+        (offset[column] % slots).astype(np.uint32),
+        first.astype(np.uint32),
+        rings,
+        bearings,
+    )
+
+
+def _aligned(values: Floats) -> Floats:
+    """A float32 copy that starts on a cache line."""
+    room = np.empty(values.size + 16, np.float32)
+    copy = room[-room.ctypes.data % 64 // 4 :][: values.size].reshape(values.shape)
+    copy[:] = values
+    return copy
+
+
+def _fit(loss: Floats) -> Floats:
+    """Loss at `_DEFICITS` as a polynomial that begins where power starts to fall, and ends where it is gone.
+
+    Small deficits are the common ones, and weigh most.
+    """
+    scale = 1e-9 * np.abs(loss).max(axis=-1, keepdims=True)
+    begins = np.maximum((np.abs(loss) > scale).argmax(axis=-1) - 1, 0)
+    ends = len(_DEFICITS) - (np.abs(loss - loss[..., -1:]) > scale)[..., ::-1].argmax(axis=-1)
+    ends = np.minimum(ends, np.clip(begins + 10, np.searchsorted(_DEFICITS, _DEEPEST), len(_DEFICITS) - 1))
+    fitted = np.zeros((*loss.shape[:-1], 2 + DEGREE))
+    for begin, end in np.unique(np.stack([begins, ends], axis=-1).reshape(-1, 2), axis=0):
+        start, span = _DEFICITS[begin], _DEFICITS[end] - _DEFICITS[begin]
+        t = np.clip(_DEFICITS - start, 0, span)
+        weight = (_DEFICITS[end] >= _DEFICITS) / (0.05 + t) / (1 + (t / _RARE) ** 4)
+        solver = np.linalg.pinv(t[:, None] ** np.arange(1, DEGREE + 1) * weight[:, None]) * weight
+        these = (begins == begin) & (ends == end)
+        fitted[these, :2], fitted[these, 2:] = (start, span), loss[these] @ solver.T
+    return fitted
+
+
+def _row(values: Floats) -> Floats:
+    """Slots as rows are stored: from one vector before slot 0, and wrapped round after the last."""
+    slots = values.shape[-1]
+    return np.array(values[..., np.arange(-LANES, ROW - LANES) % slots], np.float32, order="C")

@@ -1,0 +1,1 @@
+"""The ground and the spacing, as the free search holds them."""

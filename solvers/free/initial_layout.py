@@ -1,0 +1,102 @@
+"""The layouts that a free search opens with: the user's, a first feasible one, and denser ones."""
+
+import math
+
+import numpy as np
+
+from endowake_jax.arrays import Floats
+
+from ..core.clock import Clock
+from ..core.run import Run
+from .anneal.grids import grid_modes, lattice_of
+from .geometry.packing import rows, scatter, squeeze
+from .geometry.site import Site
+from .polish.descent import settle
+
+_ATTEMPTS = 300  # at a count that must be reached, where no time limit was given
+_ATTEMPTS_TO_GROW = 60
+
+
+def repaired_starts(run: Run, site: Site, gridded: bool) -> list[Floats]:
+    """The user's layouts, moved as little as it takes to keep the rules."""
+    starts = []
+    for xy_m in run.starts_m:
+        xy = given = site.diameters(xy_m)
+        lattice = lattice_of(xy, site.separation) if gridded else None
+        if gridded and lattice is None:
+            run.note("The start is not used: the pattern is a grid, and the start lies on no lattice.")
+        if (
+            site.fewest <= len(xy) <= site.most
+            and not site.allows(xy)
+            and (lattice is not None or not gridded)
+        ):
+            modes = None if lattice is None else grid_modes(xy, lattice)
+            jolt = 0 if gridded else np.random.default_rng(0).normal(size=xy.shape) * 1e-9  # parts twins
+            xy = settle(site, xy + jolt, modes, lambda: not run.clock.left)[0]
+        if site.allows(xy) and (lattice is not None or not gridded):
+            starts.append(xy)
+            if (moved_m := np.hypot(*(xy - given).T).max(initial=0) * site.diameter_m) > 0.2:
+                run.note(f"The start's turbines are moved, by up to {moved_m:.1f} m, to keep the rules.")
+    return starts
+
+
+def first_layout(run: Run, site: Site, starts: list[Floats]) -> tuple[Site, Floats | None]:
+    """As many turbines as are easily placed, and at least the fewest allowed; None if that failed.
+
+    The site comes back widened if only that made room.
+    """
+    rng = np.random.default_rng([run.seed, 1, 0, 0])
+    xy = max([scatter(site, rng, lambda: not run.clock.left), *starts], key=len)
+    if len(xy) < site.most:
+        wide = site.widened()
+        if len(more := scatter(wide, rng, lambda: not run.clock.left)) > len(xy):
+            site, xy = wide, more
+    if len(xy) >= site.fewest:
+        return site, xy
+    attempts = math.inf if run.timed and run.options.moves is None else _ATTEMPTS
+    site, packed = _packed(site, xy, site.fewest, rng, attempts, run.clock)
+    if packed is None:
+        run.note(
+            f"{site.fewest} turbines were not fitted in, though that is not proved impossible; {len(xy)} do "
+            "fit. Lower the count or the separation."
+        )
+    return site, packed
+
+
+def first_grid(run: Run, site: Site) -> tuple[Site, Floats]:
+    """The widest rows that hold all the turbines; or else the tightest, which may hold too few."""
+    rng = np.random.default_rng([run.seed, 1, 0, 0])
+    spacing = 1.2 * math.sqrt(site.shape.area / max(site.most, 1))
+    while spacing > site.separation:
+        if len(xy := next(rows(site, rng, spacing), np.zeros((0, 2)))) >= site.most:
+            return site, xy[: site.most]
+        spacing *= 0.96
+    sites = site, site.widened()
+    tried = ((each, xy[: site.most]) for each in sites for xy in rows(each, rng, site.separation))
+    best: tuple[Site, Floats] = site, np.zeros((0, 2))
+    while len(best[1]) < site.most and (another := next(tried, None)):
+        best = max(best, another, key=lambda pair: len(pair[1]))
+    return best
+
+
+def denser(site: Site, xy: Floats, seed: int, clock: Clock) -> Floats:
+    """The layout with as many more turbines as can be squeezed in."""
+    rng, step = np.random.default_rng([seed, 2, 0, 0]), max(len(xy) // 16, 1)
+    while step and len(xy) < site.most:
+        attempts = _ATTEMPTS_TO_GROW if step == 1 else 2
+        more, strain = squeeze(
+            site, xy, min(len(xy) + step, site.most), rng, attempts, lambda: not clock.left
+        )
+        xy, step = (xy, step // 2) if strain else (more, step)
+    return xy
+
+
+def _packed(
+    site: Site, xy: Floats, count: int, rng: np.random.Generator, attempts: float, clock: Clock
+) -> tuple[Site, Floats | None]:
+    wide = site.widened()
+    xy, strain = squeeze(wide, xy, count, rng, attempts, lambda: not clock.left)
+    if strain:
+        return site, None
+    inside, strain = settle(site, xy)
+    return (wide, xy) if strain else (site, inside)

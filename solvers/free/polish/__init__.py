@@ -1,0 +1,1 @@
+"""Gradient steps by the exact model, and the choice among the best layouts."""

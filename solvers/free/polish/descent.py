@@ -1,0 +1,169 @@
+"""Gradient steps within the rules: SciPy's L-BFGS-B inside an augmented Lagrangian.
+
+An iteration is linear in the turbines. Only near pairs are constraints, and the boundary enters
+by projection, which is smooth at corners too.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import KDTree
+
+from endowake_jax.arrays import Floats
+
+from ..geometry.boundary_index import project_all
+from ..geometry.site import Site
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+"""From a layout to its value and gradient."""
+
+_MARGIN_D = 1e-7  # aimed for beyond the separation, so that it is reached in finitely many steps
+_STIFFNESS = 10.0  # per D², where the steepest slope is 1 per D
+_ROUNDS = 12
+_MET_D = 1e-6
+
+
+class _Done(Exception):
+    """Ends a minimisation from within."""
+
+
+class Strain:
+    """Half the summed squares by which a layout breaks the rules, each shifted by its multiplier."""
+
+    def __init__(self, site: Site, turbines: int) -> None:
+        self.site = site
+        self.edge_shift: Floats = np.zeros((turbines, 2))
+        self.pair_shift: dict[int, float] = {}
+
+    def __call__(self, xy: Floats) -> tuple[float, Floats]:
+        """The strain and its gradient. `outside` and `overlap` keep its parts."""
+        shifted = xy + self.edge_shift
+        inside = shifted.copy()
+        project_all(self.site.ground, inside)
+        self.outside = shifted - inside
+        apart = self.site.separation + _MARGIN_D
+        reach = apart + max(self.pair_shift.values(), default=0.0)
+        i, j = KDTree(xy).query_pairs(reach, output_type="ndarray").T
+        self.pairs, between = i * len(xy) + j, xy[i] - xy[j]
+        distance = np.hypot(*between.T)
+        shift = [self.pair_shift.get(pair, 0.0) for pair in self.pairs.tolist()] if self.pair_shift else 0.0
+        self.overlap = np.maximum(apart - distance + shift, 0)
+        push = between * (self.overlap / np.maximum(distance, 1e-12))[:, None]
+        slope = self.outside.copy()
+        np.add.at(slope, j, push)
+        np.subtract.at(slope, i, push)
+        return float((self.outside**2).sum() + (self.overlap**2).sum()) / 2, slope
+
+    @property
+    def none(self) -> bool:
+        """Whether the last layout kept the rules. Only without multipliers."""
+        return bool(
+            (self.overlap <= _MARGIN_D).all() and (np.hypot(*self.outside.T) <= self.site.stray).all()
+        )
+
+    def update(self, xy: Floats) -> float:
+        """The method of multipliers' step. Returns the largest change, which is 0 at a solution."""
+        self(xy)
+        shifts = dict(zip(self.pairs.tolist(), self.overlap.tolist(), strict=True))
+        changes = [shifts.get(pair, 0) - self.pair_shift.get(pair, 0) for pair in shifts | self.pair_shift]
+        change = np.abs(np.append(self.outside - self.edge_shift, changes)).max()
+        self.edge_shift, self.pair_shift = self.outside, {pair: s for pair, s in shifts.items() if s}
+        return float(change)
+
+    def stiffen(self, factor: float) -> None:
+        """Keep the multipliers as they are while the penalty grows."""
+        self.edge_shift = self.edge_shift / factor
+        self.pair_shift = {pair: shift / factor for pair, shift in self.pair_shift.items()}
+
+
+def _descend(function: Objective, xy: Floats, modes: Floats | None, scale: float, **options: float) -> Floats:
+    """The lowest point that L-BFGS-B visits, with a first step of length `scale`."""
+    lowest, best = np.inf, xy
+
+    def flat(steps: Floats) -> tuple[float, Floats]:
+        nonlocal lowest, best
+        step = scale * steps.reshape(-1, 2)
+        at = xy + (step if modes is None else modes @ step)
+        value, slope = function(at)
+        if value < lowest:
+            lowest, best = value, at
+        if value == -np.inf:
+            raise _Done
+        return value, scale * (slope if modes is None else modes.T @ slope).ravel()
+
+    with suppress(_Done):
+        start = np.zeros(xy.size if modes is None else 2 * modes.shape[1])
+        minimize(flat, start, jac=True, method="L-BFGS-B", options={"gtol": 0, "maxcor": 20} | options)
+    return best
+
+
+def settle(
+    site: Site,
+    xy: Floats,
+    modes: Floats | None = None,
+    stop: Callable[[], bool] = lambda: False,
+    evaluations: int = 3_000,
+) -> tuple[Floats, float]:
+    """Move turbines a little until they keep the rules. Returns the layout and the strain left, 0 if so.
+
+    `modes`, orthonormal columns of (turbines, modes), span the ways in which they may move together.
+    """
+    strain = Strain(site, len(xy))
+
+    def function(at: Floats) -> tuple[float, Floats]:
+        if stop():
+            raise _Done
+        value, slope = strain(at)
+        return -np.inf if strain.none else value / _MARGIN_D**2, slope / _MARGIN_D**2
+
+    xy = (
+        _descend(function, xy, modes, np.sqrt(strain(xy)[0]), ftol=1e-5, maxfun=evaluations)
+        if len(xy)
+        else xy
+    )
+    left = strain(xy)[0]
+    return xy, 0.0 if strain.none else left
+
+
+def polish(
+    site: Site,
+    objective: Objective,
+    xy: Floats,
+    evaluations: int,
+    modes: Floats | None = None,
+    stop: Callable[[], bool] = lambda: False,
+) -> Floats:
+    """Climb from a feasible layout toward a local maximum, and return a feasible one.
+
+    It ends after about so many `evaluations`, or once `stop()` is true. `modes` is as for `settle`.
+    """
+    first, slope = objective(xy)
+    steepest, used = float(np.abs(slope).max(initial=0)), 1
+    if not steepest > 0:
+        return xy
+    strain, stiffness, at, before = Strain(site, len(xy)), _STIFFNESS, xy, np.inf
+    if modes is None:  # at the edge, the slope itself tells the multiplier
+        strain.edge_shift = slope / (steepest * stiffness)
+        strain.update(xy)
+
+    def function(at: Floats) -> tuple[float, Floats]:
+        nonlocal used
+        if used >= evaluations or stop():
+            raise _Done
+        used += 1
+        (value, slope), (energy, force) = objective(at), strain(at)
+        return (first - value) / steepest + stiffness * energy, stiffness * force - slope / steepest
+
+    for _ in range(_ROUNDS):
+        at = _descend(function, at, modes, 0.05, ftol=1e-9, maxfun=max(evaluations // 4, 15))
+        change = strain.update(at)
+        if change < _MET_D or used >= evaluations or stop():
+            break
+        if change > before / 3:
+            stiffness *= 3
+            strain.stiffen(3)
+        before = change
+    at, left = settle(site, at, modes)
+    return xy if left else at
