@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-
-from .jit import compiled, inlined
+from endowake_jax.jit import compiled, inlined
 
 ROUNDING, SUMMED_ROUNDING = 1e-12, 1e-14
 """Two ways of computing a shade differ by less than this, in the paper form and in the summed form."""

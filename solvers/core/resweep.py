@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import compiled
 
 from .curves import Curves, power_in
 from .instance import Instance
-from .jit import compiled
 from .sums import Sums, summed_power, sums_of
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import inlined
 from endowake_jax.model.layouts import Points
 
 from .curves import Curves, power_in
 from .instance import Instance
-from .jit import inlined
 
 ALONG_D, ACROSS_D = 0.5, 0.05
 """The cells of the lone wake's table."""

@@ -4,7 +4,7 @@ from typing import cast
 
 import numba
 
-from ..core.jit import Function, compiled
+from endowake_jax.jit import Function, compiled
 
 
 def scalar(function: Function) -> Function:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import compiled, inlined
 
-from ..core.jit import compiled, inlined
 from .rows import Standing, add_rows
 from .terms import Terms
 from .triangles import Triangles, project, push

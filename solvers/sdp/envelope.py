@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats
-
-from ..core.jit import compiled, inlined
+from endowake_jax.jit import compiled, inlined
 
 _CELLS = 256
 _TAKEN, _KEPT, _BLOCK = 24_000_000, 3_000_000, 1_000_000  # samples

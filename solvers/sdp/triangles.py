@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Bools, Floats, Ints
-
-from ..core.jit import compiled, inlined
+from endowake_jax.jit import compiled, inlined
 
 _NEW_A_SLOT = 5
 _VIOLATION = 1e-3

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Bools, Floats, Ints
+from endowake_jax.jit import compiled, inlined
 
 from ..core.instance import Instance
-from ..core.jit import compiled, inlined
 from ..core.resweep import Flow, Workspace, objective
 
 NONE = -1

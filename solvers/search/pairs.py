@@ -6,11 +6,11 @@ import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.flow import dispatch
+from endowake_jax.jit import compiled
 
 from ..core.clock import Clock
 from ..core.curves import Curves, power_in, powers_in
 from ..core.instance import Instance
-from ..core.jit import compiled
 from ..core.resweep import Flow, Planes
 from ..core.sums import Sums, term_by_offset
 from ..core.wakes import lone_wake

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import compiled, inlined
 
 from ..core.clock import Clock
-from ..core.jit import compiled, inlined
 from .axes import Patterns
 from .graph import Graph
 from .windows import Windows

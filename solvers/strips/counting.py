@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import compiled
 
-from ..core.jit import compiled
 from .graph import Graph
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from endowake_jax.arrays import Floats
+from endowake_jax.jit import compiled
 
-from ..core.jit import compiled
 from .graph import Graph
 
 _MEMORY = 8

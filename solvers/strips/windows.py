@@ -14,11 +14,11 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy.ndimage import maximum_filter1d
 
 from endowake_jax.arrays import Bools, Floats, Ints
+from endowake_jax.jit import compiled
 from endowake_jax.model.curves import Piecewise
 
 from ..core.curves import ROUNDING, curve_at
 from ..core.instance import Instance
-from ..core.jit import compiled
 from ..core.wakes import lone_wake
 from .axes import Axis, Case, Patterns
 

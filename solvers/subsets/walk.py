@@ -13,10 +13,10 @@ import numpy as np
 from endowake_jax import limits
 from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.flow import dispatch
+from endowake_jax.jit import compiled, inlined
 
 from ..core.audit import Audit
 from ..core.instance import Instance
-from ..core.jit import compiled, inlined
 from ..core.resweep import Flow, Workspace, objective
 from ..core.run import Infeasible, Run
 from ..core.wakes import MOST_SINGLES

@@ -21,7 +21,7 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -134,66 +134,6 @@ class TableTurbine(AnyTurbine):
     speed_ms: list[Number]
     power_kw: list[Number]
     ct: list[Number] | None = None
-
-
-class WindFile(TableFile):
-    direction_step_deg: Number | None = None
-    height_m: Annotated[Number, Field(ge=0)] | None = None
-    shear: Annotated[Number, Field(ge=-0.5, le=1)] | None = None
-    roughness_m: Annotated[Number, Field(ge=0)] | None = None
-    sectors: Annotated[Whole, Field(ge=1, le=360)] | None = None
-    missing: Annotated[list[Number], BeforeValidator(_as_list)] = []
-    repeats: Literal["first", "last", "all"] | None = None
-    true_north: bool = False
-
-
-class Scenario(Section):
-    direction_deg: Number
-    speed_ms: Number
-    probability: Share
-
-
-class Sector(Section):
-    direction_deg: Number
-    probability: Share
-    A_ms: Number
-    k: Number
-
-
-class GridShape(Section):
-    rows: Whole
-    columns: Whole
-    cell_d: Number = 1
-    frame: Whole = 0
-
-
-class GridSite(Section):
-    grid: Any
-    blocked: list[tuple[Whole, Whole]] | None = None
-    cost_kw: Any = None
-
-
-class Circle(Section):
-    x_m: Number = 0
-    y_m: Number = 0
-    radius_m: Number
-
-
-class AreaSite(Section):
-    crs: Name | None = None
-    boundary: Any = None
-    circle: Any = None
-    exclusions: Any = None
-    setback_m: Number | None = None
-    candidates: Any = None
-    cost_kw: Any = None
-    candidate_spacing_d: Number | None = None
-
-
-class Pad(Section):
-    x_m: Number
-    y_m: Number
-    cost_kw: Number = 0
 
 
 class Layout(Section):

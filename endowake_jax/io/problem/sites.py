@@ -13,21 +13,57 @@ from ..gis.shapes import Drawing, Kind, locate_candidates, read_drawings, shapes
 from ..node import Node
 from ..source import Source
 from . import schema
-from .schema import parse
+from .schema import Name, Number, Section, Whole, parse
 
 Drawings = tuple[list[Drawing], list[Drawing]]
 """Outlines, and the exclusions that came with them."""
 _INLINE: tuple[Kind, ...] = ("polygon", "line", "points")
 
 
+class GridShape(Section):
+    rows: Whole
+    columns: Whole
+    cell_d: Number = 1
+    frame: Whole = 0
+
+
+class GridSite(Section):
+    grid: Any
+    blocked: list[tuple[Whole, Whole]] | None = None
+    cost_kw: Any = None
+
+
+class Circle(Section):
+    x_m: Number = 0
+    y_m: Number = 0
+    radius_m: Number
+
+
+class AreaSite(Section):
+    crs: Name | None = None
+    boundary: Any = None
+    circle: Any = None
+    exclusions: Any = None
+    setback_m: Number | None = None
+    candidates: Any = None
+    cost_kw: Any = None
+    candidate_spacing_d: Number | None = None
+
+
+class Pad(Section):
+    x_m: Number
+    y_m: Number
+    cost_kw: Number = 0
+
+
 def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None) -> Grid | Area:
     """`ground` reads a windIO site, which serves unless the section has a boundary of its own."""
     if "grid" in Node(value):
-        cells = parse(schema.GridSite, value, "site")
-        shape = parse(schema.GridShape, cells.grid, "site.grid")
+        cells = parse(GridSite, value, "site")
+        shape = parse(GridShape, cells.grid, "site.grid")
         with located("site"):
             return Grid(**shape.given(), **cells.given("grid"))
-    section = parse(schema.AreaSite, value, "site")
+    section = parse(AreaSite, value, "site")
     outlines, exclusions = _drawings(problem, section.boundary, "site.boundary")
     if section.circle is not None:
         outlines += _drawings(problem, {"circle": section.circle}, "site")[0]
@@ -77,7 +113,7 @@ def _drawings(problem: Source, value: Any, place: str) -> Drawings:
         if "circle" in value:
             Node(value, place).only("circle")
             value, place = value["circle"], f"{place}.circle"
-        disc = parse(schema.Circle, value, place)
+        disc = parse(Circle, value, place)
         with located(place):
             return [Drawing.of(problem, place, [circle(**disc.given())])], []
     first = value[0] if isinstance(value, list) else None
@@ -111,7 +147,7 @@ def _candidates(problem: Source, value: Any) -> tuple[Source, Coordinates | None
             return source, *locate_candidates(source)
     costs = None
     if isinstance(value, list) and value and isinstance(value[0], dict):
-        pads = [parse(schema.Pad, pad, f"site.candidates[{i}]") for i, pad in enumerate(value)]
+        pads = [parse(Pad, pad, f"site.candidates[{i}]") for i, pad in enumerate(value)]
         value, costs = [[pad.x_m, pad.y_m] for pad in pads], [pad.cost_kw for pad in pads]
     with located("site"):
         return (

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.simd import LANES, floor, larger, load, root, size, smaller, spread, store, total, with_sign
 
 from ..jit import inlined, scalar
-from .simd import LANES, floor, larger, load, root, size, smaller, spread, store, total, with_sign
 from .tables import DEGREE, RINGS_PER_ROOT_D, ROW, Raster, Tables
 
 _BANKS = 4  # overlapping vector writes stall the processor, so neighbours add to different rows

@@ -14,8 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from endowake_jax.arrays import Floats, Ints
-
-from .simd import LANES
+from endowake_jax.simd import LANES
 
 RINGS_PER_ROOT_D = 8.0
 """The table's rings lie at equal steps of the root of the range."""

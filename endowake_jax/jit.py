@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from endowake_jax.cache import cache_folder
+from .cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

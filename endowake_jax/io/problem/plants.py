@@ -1,0 +1,62 @@
+"""The windIO file that a problem is, or builds on."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ...arrays import Floats
+from ...errors import located
+from ...model import checks
+from ...model.site import Area, Grid
+from .. import windio
+from ..gis.frame import Coordinates, Frame
+from ..gis.shapes import windio_drawings
+from ..node import Node
+from ..source import Source, listed
+from . import schema
+from .sites import Drawings
+
+
+class Plant(NamedTuple):
+    """A windIO file, with its farm and its site if it has them."""
+
+    source: Source
+    root: Node
+    farm: Node | None
+    site: Node | None
+
+
+def open_plant(source: Source, document: dict[str, Any]) -> Plant:
+    root = Node(document)
+    with located(source.path):
+        return Plant(replace(source, part="windio"), root, windio.farm_of(root), windio.site_of(root))
+
+
+def plant_ground(source: Source, site: Node) -> Drawings:
+    with located(source.path):
+        return windio_drawings(replace(source, part="site"), str(source.path), site)
+
+
+def plant_layouts(plant: Plant, file: schema.ProblemFile, site: Area | Grid) -> list[Floats]:
+    """The windIO farm's layouts, and notes on what else the file holds."""
+    source, farm = replace(plant.source, part="layouts"), plant.farm
+    if file.wake is None and any(key in plant.root.inner("attributes") for key in ("analysis", "analyses")):
+        source.log.notes.append("The file's attributes.analysis is not used; `wake` or --fit sets the model.")
+    if farm is None:
+        return []
+    with located(source.path):
+        if unused := windio.unused_keys(farm):
+            source.note(f"the model does not use the farm's {listed(unused)}.")
+        if file.layouts is not None:
+            return []
+        if len(set(windio.listed_by_turbine(farm, "turbine_types"))) > 1:
+            source.note("its mixed turbine types are all scored as the problem file's turbine.")
+        found, crs = windio.read_layouts(farm)
+        layouts = [Frame.of(site).metres(Coordinates(xy, crs), source)[0] for xy in found]
+        for xy in layouts:
+            checks.not_degrees("the farm's coordinates", xy)
+    if layouts:
+        source.record(
+            f"{listed(len(xy) for xy in layouts)} turbines of a windIO farm",
+            names=tuple(windio.listed_by_turbine(farm, "turbine_identifiers")),
+        )
+    return layouts
