@@ -146,7 +146,7 @@ def test_one_huge_cost_neither_stops_nor_loosens_a_proof(cost, backend):
 def test_cached_code_follows_an_edit_to_a_file_that_it_imports(tmp_path):
     package = tmp_path / "loops"
     package.mkdir()
-    header = "from endowake_jax.solvers.core.jit import compiled\n"
+    header = "from endowake_jax.jit import compiled\n"
     (package / "__init__.py").write_text("")
     imports = "from .inner import inner\nfrom .sizes import SIZE\n"
     (package / "outer.py").write_text(
