@@ -10,13 +10,13 @@ from endowake_jax.atomic import check_output, replacing
 from endowake_jax.errors import InputError
 from endowake_jax.model.problem import Problem
 
+from .backends.choice import on_backend
 from .core.audit import Audit
 from .core.clock import Clock, Stopped, checked_limit
 from .core.instance import Instance, not_alone
 from .core.options import DEFAULT_SECONDS, Backend, Options, choose
 from .core.run import Infeasible, Run
 from .methods import METHODS, RELAXATIONS
-from .milp.backends import on_backend
 from .milp.formulation import Formulation, RowAudit
 from .milp.master import Master
 from .milp.monolithic import Monolithic

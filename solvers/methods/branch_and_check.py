@@ -4,12 +4,12 @@ import numpy as np
 
 from endowake_jax.arrays import Ints
 
+from ..backends.model import FEASIBILITY
 from ..core.instance import not_alone
 from ..core.run import Run
 from ..core.wakes import MOST_SINGLES
 from ..milp.formulation import Watcher, solve_formulation
 from ..milp.master import Master
-from ..milp.model import FEASIBILITY
 from ..search.annealing import Search
 from ..strips import axes
 from ..strips.passes import root_of

@@ -1,1 +1,1 @@
-"""Each formulation written once, over thin Gurobi and SCIP back ends."""
+"""Each formulation written once, for any back end."""

@@ -9,10 +9,10 @@ import numpy as np
 from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.model.curves import Piecewise, upper_hull
 
+from ..backends.model import LinearModel
 from ..core.curves import ROUNDING
 from ..core.instance import Instance
 from ..core.options import Bands
-from .model import LinearModel
 
 _MOST_WIDTHS = 4
 

@@ -1,10 +1,10 @@
 """The bound to fall back on."""
 
+from ..backends.choice import on_backend
 from ..core.clock import Stopped
 from ..core.instance import not_alone
 from ..core.options import Backend
 from ..core.run import Run
-from .backends import on_backend
 from .formulation import RowAudit
 from .master import MOST_SEPARATE_CASES, Master
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from endowake_jax.arrays import Bools, Floats, Ints
 
+from ..backends.choice import on_backend
+from ..backends.model import LinearModel, Row, Solver
 from ..core.audit import Audit
 from ..core.instance import Instance, best_gains
 from ..core.options import Bands
 from ..core.run import Infeasible, Run
-from .backends import on_backend
-from .model import LinearModel, Row, Solver
 
 _LARGE_COST = 10  # times a free turbine's power
 

@@ -10,6 +10,7 @@ import numpy as np
 from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.model.curves import Piecewise
 
+from ..backends.model import Row
 from ..core.clock import Clock
 from ..core.curves import Curves, powers_in
 from ..core.instance import Instance
@@ -17,7 +18,6 @@ from ..core.options import Bands, Cuts
 from ..core.wakes import Singles
 from .bands import add_bands, bands_of
 from .formulation import Formulation
-from .model import Row
 from .packing import add_layout, cliques
 
 MOST_SEPARATE_CASES = 8

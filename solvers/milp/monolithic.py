@@ -9,12 +9,12 @@ from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.errors import InputError
 from endowake_jax.model.curves import upper_hull
 
+from ..backends.model import Sos2
 from ..core.clock import Clock
 from ..core.instance import Instance
 from ..core.options import Bands, Repair
 from .bands import add_bands, bands_of
 from .formulation import Formulation
-from .model import Sos2
 from .packing import add_layout, cliques
 
 MOST_VARIABLES = 500_000

@@ -6,11 +6,11 @@ from endowake_jax.arrays import Floats, Ints
 from endowake_jax.model.site import Grid
 from endowake_jax.rules.feasibility import too_close
 
+from ..backends.choice import on_backend
+from ..backends.model import LinearModel, Row, Solver
 from ..core.clock import Clock, Stopped
 from ..core.instance import Instance
 from ..core.run import Infeasible, Run
-from .backends import on_backend
-from .model import LinearModel, Row, Solver
 
 
 def cliques(instance: Instance, clock: Clock) -> list[Ints]:

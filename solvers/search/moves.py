@@ -13,6 +13,7 @@ from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.jit import compiled, inlined
 
 from ..core.instance import Instance
+from ..core.random import new_stream, uniform
 from ..core.resweep import Flow, Workspace, objective
 
 NONE = -1
@@ -84,8 +85,7 @@ def new_state(board: Board, flow: Flow, sites: Ints, rng: np.random.Generator) -
     slots[: len(sites)] = sites
     load = board.pairs[sites].sum(axis=0, dtype=np.float64)
     blockers = board.conflict[sites].sum(axis=0, dtype=np.int16)
-    random = rng.integers(1, 2**63, 1, np.uint64)
-    return State(slots, np.array([len(sites)]), load, blockers, random, flow.workspace(board.most))
+    return State(slots, np.array([len(sites)]), load, blockers, new_stream(rng), flow.workspace(board.most))
 
 
 def layout_of(state: State) -> Ints:
@@ -93,33 +93,22 @@ def layout_of(state: State) -> Ints:
 
 
 @inlined
-def _uniform(random: Ints) -> float:
-    """Marsaglia's xorshift: each state owns its stream, so threads do not disturb each other."""
-    x = random[0]
-    x ^= x << np.uint64(13)
-    x ^= x >> np.uint64(7)
-    x ^= x << np.uint64(17)
-    random[0] = x
-    return (x >> np.uint64(11)) / 9007199254740992.0
-
-
-@inlined
 def _propose(board: Board, state: State) -> Move:
     count, sites, random = state.placed[0], state.sites, state.random
-    slot, kind = int(_uniform(random) * count), _uniform(random)
+    slot, kind = int(uniform(random) * count), uniform(random)
     if count == 0 or (kind < 0.05 and count < board.most):  # add
-        return Move(NONE, int(_uniform(random) * len(board.gain)), NONE, NONE)
+        return Move(NONE, int(uniform(random) * len(board.gain)), NONE, NONE)
     if kind < 0.07 and count > board.fewest:  # remove
         return Move(slot, NONE, NONE, NONE)
     if kind < 0.25:  # jump anywhere; if one turbine is in the way, only that one can
-        site = int(_uniform(random) * len(board.gain))
+        site = int(uniform(random) * len(board.gain))
         while state.blockers[site] == 1 and not board.conflict[sites[slot], site]:
             slot = (slot + 1) % count
         return Move(slot, site, NONE, NONE)
     if kind < 0.5 or board.site_at.size == 0:  # step to a neighbour
-        rank = int(_uniform(random) ** 2 * board.near.shape[1])
+        rank = int(uniform(random) ** 2 * board.near.shape[1])
         return Move(slot, board.near[sites[slot], rank], NONE, NONE)
-    other = int(_uniform(random) * count)  # good grid layouts are nearly permutations, so trade rows
+    other = int(uniform(random) * count)  # good grid layouts are nearly permutations, so trade rows
     one, two = board.cells[sites[slot]], board.cells[sites[other]]
     return Move(slot, board.site_at[two[0], one[1]], other, board.site_at[one[0], two[1]])
 
@@ -208,7 +197,7 @@ def anneal(
         hope = change + (cooling.sweeps > 0) * cooling.doubt * (10 if move.slot == NONE else 1)
         if hope < -20 * temperature:
             continue
-        least = temperature * math.log(_uniform(state.random) + 1e-300)
+        least = temperature * math.log(uniform(state.random))
         if cooling.sweeps and hope >= least:
             _copy(sites, trial, state.placed[0])
             change = objective(flow, trial, _rearrange(trial, state.placed[0], move), work) - value

@@ -113,7 +113,7 @@ def test_the_solver_does_not_take_the_objective_for_whole_steps(seed, backend, m
     problem, solves = edge_problem(seed), [("branch-and-check", backend, switches | {"posting": False})]
     check(problem, seed, solves)
     if backend == "gurobi" and seed == 5036:
-        monkeypatch.setattr("endowake_jax.solvers.milp.gurobi._BELOW_ZERO", 0.0)
+        monkeypatch.setattr("endowake_jax.solvers.backends.gurobi._BELOW_ZERO", 0.0)
         with pytest.raises(AuditError, match="the bound of branch-and-check removes"):
             check(problem, seed, solves)
 

@@ -1,0 +1,1 @@
+"""A linear model in no solver's terms, and thin Gurobi and SCIP back ends for it. Any engine may use them."""
