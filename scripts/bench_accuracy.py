@@ -20,7 +20,6 @@ from endowake_jax.io.targets import read_measurements
 from endowake_jax.io.turbines.files import read_turbine
 from endowake_jax.model.problem import MWH_PER_KW
 from endowake_jax.model.sampling import random_points
-from endowake_jax.model.wake.fit import Reference
 from endowake_jax.model.wake.kernel import PAPER_KERNEL
 from endowake_jax.references.gaussian import gaussian_power
 from endowake_jax.references.power import reference_gradient, reference_wake
@@ -186,7 +185,7 @@ def neighbours(folder: Path) -> None:
     problem = replace(problem, site=ew.Area(shapely.multipoints(east).convex_hull.buffer(1)))
     # Fewer of the larger rotors, at the same hub height, and about as many of their diameters apart.
     large, sparse = replace(large, hub_height_m=70), west.reshape(5, 8, 2)[::2].reshape(-1, 2)
-    cases: list[tuple[Reference, int, bool]] = [
+    cases: list[tuple[str, int, bool]] = [
         *product(("bastankhah", "turbopark"), (0, 2, 10), [False]),
         ("bastankhah", 0, True),
         ("turbopark", 2, True),

@@ -18,8 +18,9 @@ from ..cache import cache_folder
 from ..errors import InputError
 from ..model.identity import fingerprint
 from ..model.problem import Problem
-from ..model.wake.fit import BUILT_IN, Fit
+from ..model.wake.fit import Fit
 from ..model.wake.kernel import Kernel
+from ..model.wake.registry import MODELS
 from .result import Calibration
 from .training import Scope, fit_cell_d, takes_summed
 
@@ -99,9 +100,9 @@ def _key(problem: Problem, fit: Fit) -> str:
     if takes_summed(problem, fit):
         scope = Scope.of(problem), fit_cell_d(problem, fit)
     model: list[object] = [fit.model, fit.k, fit.ti, fit.cell_width_d, fit.thrust_levels, fit.fields]
-    if fit.model not in BUILT_IN:
+    if library := MODELS[fit.model].library:
         with contextlib.suppress(metadata.PackageNotFoundError):  # the fit will name it
-            model.append(metadata.version("py_wake" if fit.file is None else "floris"))
+            model.append(metadata.version(library))
     if fit.file is not None:
         model.append(_floris_input(Path(fit.file)))
     return fingerprint(__version__, _code(), problem.turbine, scope, model)

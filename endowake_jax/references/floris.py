@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, located
 from ..model.turbine import Turbine
-from ..model.wake.fit import TURBULENCE
+from ..model.wake.registry import TURBULENCE
 from .libraries import curves, hub_height_m, library, other_turbine
 from .wake_model import Farm, WakeModel, Winds
 

@@ -15,7 +15,8 @@ from ..arrays import Floats, Ints
 from ..flow.lattice import wind_axes
 from ..model.curves import Piecewise
 from ..model.turbine import BETZ_THRUST
-from ..model.wake.fit import GROWTH_RATE, Fit
+from ..model.wake.fit import Fit
+from ..model.wake.registry import GROWTH_RATE, MODELS
 from .wake_model import Farm, Winds
 
 IEA37_WIDTH = 1 / math.sqrt(8)
@@ -91,7 +92,7 @@ class GaussianFlow:
         self.running = np.array([turbine.power_kw(winds.speed_ms) > 0 for turbine in farm.types])
         """(types, directions, speeds). A turbine that yields nothing in the free wind is parked."""
         self.diameter_m = np.array([turbine.diameter_m for turbine in farm.types])[farm.kind]
-        self.varies = fit.model != "iea37" and any(turbine.thrust for turbine in farm.types)
+        self.varies = MODELS[fit.model].follows_thrust and any(turbine.thrust for turbine in farm.types)
         self.stages = list(self._stages(winds.direction_deg))
         # With one thrust at every speed, the relative deficits are the same at every speed.
         self.squares = np.zeros((len(self.free_ms), self.shape[-1] if self.varies else 1))
@@ -147,7 +148,7 @@ class GaussianFlow:
         along, across = pairs.along_d[:, None], pairs.across_d[:, None]
         if not self.varies:
             ct = np.array(BETZ_THRUST)
-            width = np.array(IEA37_WIDTH) if self.fit.model == "iea37" else _initial_width(ct)[0]
+            width = _initial_width(ct)[0] if MODELS[self.fit.model].follows_thrust else np.array(IEA37_WIDTH)
             return _Wake.at(along, across, ct, width, self.fit.k), pairs.source[:0], ct * 0, ct * 0
         rows, first, source = np.unique(pairs.source, return_index=True, return_inverse=True)
         speed = self.free_ms[rows] * (1 - np.sqrt(self.squares[rows]))

@@ -15,7 +15,8 @@ from ..flow import dispatch
 from ..model.layouts import as_layouts, as_points
 from ..model.problem import Problem
 from ..model.turbine import BETZ_THRUST, Turbine
-from ..model.wake.fit import BUILT_IN, Fit
+from ..model.wake.fit import Fit
+from ..model.wake.registry import BUILT_IN, MODELS
 from .gaussian import IEA37_WIDTH, GaussianFlow, gaussian_power
 from .gaussian import gaussian_deficit as gaussian_deficit
 from .rose import Rose
@@ -150,7 +151,7 @@ def reference_wake(
     Example: `reference_wake(problem, along_d=7, across_d=0.5, speed_ms=9)`
     """
     built_in = _built_in(problem, fit)
-    if built_in.model == "iea37":
+    if not MODELS[built_in.model].follows_thrust:
         return gaussian_deficit(along_d, across_d, BETZ_THRUST, built_in.k, IEA37_WIDTH) ** 2
     return gaussian_deficit(along_d, across_d, problem.turbine.ct(speed_ms), built_in.k) ** 2
 

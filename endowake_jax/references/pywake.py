@@ -8,25 +8,22 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.turbine import Turbine
-from ..model.wake.fit import TURBULENCE, Fit
+from ..model.wake.fit import Fit
+from ..model.wake.registry import MODELS, TURBULENCE
 from .libraries import curves, hub_height_m, library, other_turbine
 from .wake_model import Farm, WakeModel, Winds
 
 
 def named_model(fit: Fit, turbine: Turbine) -> WakeModel:
-    """`jensen`, `niayifar` or `turbopark`, as PyWake's literature models define them."""
+    """One of PyWake's literature models, as the registry names it."""
     need = partial(library, extra="pywake", purpose=f"the {fit.model} model")
     site = need("py_wake.site").UniformSite(ti=fit.ti or TURBULENCE)
-    turbines = _turbines([_turbine(turbine)])
-    if fit.model == "jensen":
-        model = need("py_wake.literature.noj").Jensen_1983(site, turbines, k=float(fit.k))
-        return WakeModel(f"jensen, k {fit.k:g}", partial(_power_kw, model))
+    module, _, name = MODELS[fit.model].definition.rpartition(".")
+    build = partial(getattr(need(f"py_wake.literature.{module}"), name), site, _turbines([_turbine(turbine)]))
+    if fit.has_growth_rate:
+        return WakeModel(f"{fit.model}, k {fit.k:g}", partial(_power_kw, build(k=float(fit.k))))
     need("h5py")  # for the table of rotor overlaps
-    if fit.model == "niayifar":
-        model = need("py_wake.literature.gaussian_models").Niayifar_PorteAgel_2016(site, turbines)
-    else:
-        model = need("py_wake.literature.turbopark").Nygaard_2022(site, turbines)
-    return WakeModel(f"{fit.model}, ti {fit.ti or TURBULENCE:g}", partial(_power_kw, model))
+    return WakeModel(f"{fit.model}, ti {fit.ti or TURBULENCE:g}", partial(_power_kw, build()))
 
 
 def given_model(model: Any, turbine: Turbine) -> WakeModel:

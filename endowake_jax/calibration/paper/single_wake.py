@@ -13,7 +13,8 @@ from ...errors import FitError, InputError
 from ...flow.paper.sweep import Coefficients, sweep
 from ...model import checks
 from ...model.turbine import BETZ_THRUST
-from ...model.wake.kernel import Kernel, check_cell, footprint_half_width
+from ...model.wake.fit import check_cell
+from ...model.wake.kernel import Kernel, footprint_half_width
 from ...references.gaussian import gaussian_deficit
 from ..optimise import (
     MOST_STEPS,

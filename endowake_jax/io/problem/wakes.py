@@ -9,6 +9,7 @@ from ...errors import InputError, located
 from ...model.site import Area, Grid
 from ...model.wake.fit import Fit, Form
 from ...model.wake.kernel import Kernel
+from ...model.wake.registry import WITHOUT_FILE
 from ...model.wind import Wind
 from ..documents import relative
 from ..kernels import WakeNumbers, read_kernel
@@ -25,7 +26,7 @@ class _FitSettings(Section):
 
 
 class WakeFit(_FitSettings):
-    fit: Literal["bastankhah", "iea37", "jensen", "niayifar", "turbopark"]
+    fit: Literal[WITHOUT_FILE]  # type: ignore[valid-type]
     k: Number | None = None
 
 

@@ -5,16 +5,12 @@ from typing import Literal, get_args
 
 from ...errors import InputError
 from .. import checks
+from .registry import BUILT_IN as BUILT_IN
+from .registry import GROWTH_RATE, MODELS
 from .summed import MOST_FIELDS
 
-Reference = Literal["bastankhah", "iea37", "jensen", "niayifar", "turbopark", "floris"]
 Form = Literal["summed", "paper"]
 
-BUILT_IN = "bastankhah", "iea37"
-"""The reference models that need no other library."""
-GROWTH_RATE = 0.0324555
-JENSEN_GROWTH_RATE = 0.04
-TURBULENCE = 0.1
 FINE_CELL_D = 0.2
 THRUST_LEVELS = 3
 
@@ -40,7 +36,7 @@ class Fit:
     Example: `Fit(model="turbopark", ti=0.07)`, or `Fit("floris", file="gch.yaml")`
     """
 
-    model: Reference = "bastankhah"
+    model: str = "bastankhah"
     k: float = _USUAL_GROWTH
     cell_width_d: float | None = None
     thrust_levels: int = THRUST_LEVELS
@@ -50,11 +46,11 @@ class Fit:
     file: str | None = None
 
     def __post_init__(self) -> None:
-        for name, value, known in (("fit", self.model, Reference), ("form", self.form, Form)):
-            if value not in get_args(known):
-                raise InputError(f"{name} is {value!r}; choose from {', '.join(get_args(known))}")
+        for name, value, known in (("fit", self.model, tuple(MODELS)), ("form", self.form, get_args(Form))):
+            if value not in known:
+                raise InputError(f"{name} is {value!r}; choose from {', '.join(known)}")
         if isinstance(self.k, _Usual):
-            checks.assign(self, k=_Usual(JENSEN_GROWTH_RATE) if self.model == "jensen" else _USUAL_GROWTH)
+            checks.assign(self, k=_Usual(MODELS[self.model].growth_rate or GROWTH_RATE))
         elif not self.has_growth_rate and self.k != GROWTH_RATE:
             raise InputError(f"k does not apply to {self.model}, whose wakes grow with ti; remove it")
         checks.positive("k", self.k, 0.5)
@@ -64,7 +60,7 @@ class Fit:
             raise InputError(f"ti is {self.ti:g}; give a share up to 0.5, such as 0.08 for 8%")
         if self.fields is not None:
             checks.assign(self, fields=checks.whole("fields", self.fields, 1, MOST_FIELDS))
-        if (self.model == "floris") != (self.file is not None):
+        if (MODELS[self.model].library == "floris") != (self.file is not None):
             raise InputError("a FLORIS model needs its input file, and no other model takes one; see ew.Fit")
         if self.file is not None:
             checks.assign(self, file=str(self.file))
@@ -72,7 +68,7 @@ class Fit:
     @property
     def has_growth_rate(self) -> bool:
         """Whether `k` sets how the model's wakes grow; otherwise `ti` does."""
-        return self.model in (*BUILT_IN, "jensen")
+        return MODELS[self.model].growth_rate is not None
 
 
 def check_cell(name: str, size_d: float | None) -> None:

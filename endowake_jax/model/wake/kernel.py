@@ -6,12 +6,8 @@ from dataclasses import dataclass, replace
 from ...errors import InputError
 from .. import checks
 from ..turbine import BETZ_THRUST
-from .fit import FINE_CELL_D as FINE_CELL_D
-from .fit import GROWTH_RATE as GROWTH_RATE
-from .fit import THRUST_LEVELS as THRUST_LEVELS
+from .fit import THRUST_LEVELS, check_cell
 from .fit import Fit as Fit
-from .fit import Reference as Reference
-from .fit import check_cell as check_cell
 from .summed import Summed
 
 
