@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..model.reading import Reading
+from ..model.notes import Reading
 
 
 @dataclass

@@ -20,8 +20,16 @@ class Piecewise:
 
     def __call__(self, v: ArrayLike) -> Floats:
         at = np.asarray(v, dtype=np.float64)
-        c = self.coefficients[np.maximum(np.searchsorted(self.knots, at, side="right") - 1, 0)]
+        c = self.piece(at)
         return ((c[..., 3] * at + c[..., 2]) * at + c[..., 1]) * at + c[..., 0]
+
+    def piece(self, v: Floats) -> Floats:
+        """(..., 4): the coefficients that hold at each v."""
+        return self.coefficients[np.maximum(np.searchsorted(self.knots, v, side="right") - 1, 0)]
+
+    def derivative(self) -> "Piecewise":
+        """The slope within each piece. Jumps at the knots are not in it."""
+        return Piecewise(self.knots, np.roll(self.coefficients * np.arange(4), -1, axis=1))
 
     @classmethod
     def through(cls, v: Floats, f: Floats) -> "Piecewise":

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
 from .site import BOUNDARY_TOLERANCE_M
-from .wind import DIRECTION_STEP_DEG, Wind
+from .wind import DIRECTION_STEP_DEG, WEIBULL_EDGES_MS, WEIBULL_SPEEDS_MS, Wind, weibull_bins
 
 _MEAN_OF_NODES = 1_000
 
@@ -112,11 +112,9 @@ class Resource:
             directions.append(low + (np.arange(parts) + 0.5) * width / parts if parts > 1 else [centre])
         counts = np.array([len(each) for each in directions])
         known = self.nodes[~np.isnan(self.frequency[..., 0])]
-        frequency, a, k = np.moveaxis(known[:: -(-len(known) // _MEAN_OF_NODES)], 1, 0)[..., None]
-        speeds = np.arange(51.0)
-        with np.errstate(over="ignore"):
-            beyond = np.exp(-(((speeds[None, None, :-1] + 0.5) / a) ** k))
-        table = (frequency * -np.diff(beyond, prepend=1.0, append=0.0)).mean(axis=0)
+        frequency, a, k = np.moveaxis(known[:: -(-len(known) // _MEAN_OF_NODES)], 1, 0)
+        speeds = WEIBULL_SPEEDS_MS
+        table = (frequency[..., None] * weibull_bins(WEIBULL_EDGES_MS, a, k)).mean(axis=0)
         # A sector that is calm at every node sampled may still have wind at another.
         table[:, 0] += 1e-15 * (known[:, 0] > 0).any(axis=0)
         probability = np.repeat(table / counts[:, None], counts, axis=0)

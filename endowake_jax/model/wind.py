@@ -12,6 +12,8 @@ from . import checks
 
 TOP_SPEED_MS = 120.0
 DIRECTION_STEP_DEG = 1.0
+WEIBULL_SPEEDS_MS = np.arange(51.0)
+WEIBULL_EDGES_MS = np.concatenate([[0], WEIBULL_SPEEDS_MS[:-1] + 0.5, [np.inf]])
 _SERIES_KEPT_WHOLE = 360
 _SERIES_SPEED_STEP_MS = 0.5
 
@@ -75,11 +77,8 @@ class Wind:
         checks.same_length(frequency=weight, A_ms=scale, k=shape)
         if ((scale * shape == 0) & (weight > 0)).any():
             raise InputError("a sector has wind but its A_ms or k is 0; give values above 0")
-        speeds = np.arange(51.0)
-        with np.errstate(divide="ignore", over="ignore"):
-            beyond = np.exp(-(((speeds[:-1] + 0.5) / scale[:, None]) ** shape[:, None]))
-        table = -np.diff(beyond, axis=1, prepend=1.0, append=0.0)
-        return cls.sectors(direction_deg, weight, speeds, table, direction_step_deg)
+        table = weibull_bins(WEIBULL_EDGES_MS, scale, shape)
+        return cls.sectors(direction_deg, weight, WEIBULL_SPEEDS_MS, table, direction_step_deg)
 
     @classmethod
     def sectors(
@@ -167,6 +166,13 @@ class Wind:
     def noted(self, *notes: str) -> "Wind":
         """The same wind with more assumptions to report."""
         return replace(self, notes=(*self.notes, *notes))
+
+
+def weibull_bins(edges_ms: Floats, a_ms: ArrayLike, k: ArrayLike) -> Floats:
+    """(..., bins): the probability between each two edges, under Weibull laws of shape (...)."""
+    scale, shape = np.maximum(a_ms, 1e-300)[..., None], np.asarray(k)[..., None]
+    with np.errstate(over="ignore"):
+        return -np.diff(np.exp(-((edges_ms / scale) ** shape)))
 
 
 def _directions(direction_deg: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError, located
-from ...model.reading import ColumnRead
+from ...model.notes import ColumnRead
 from ...model.resource import Resource
 from ...model.wind import Wind
 from ..node import Node

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError, located
-from ...model.reading import ColumnRead
+from ...model.notes import ColumnRead
 from ..source import Source, listed
 from .choice import TableCandidates
 from .columns import Column
