@@ -14,7 +14,6 @@ from ..model.turbine import Turbine
 from . import windio
 from .documents import DOCUMENTS, check_version, read_document
 from .gis.frame import Coordinates, Frame
-from .gis.geojson import is_geojson, read_geojson
 from .gis.layers import read_layers
 from .gis.points import XY, Located, in_layers, in_table
 from .node import Node
@@ -83,10 +82,7 @@ def read_farms(
 def _locate(source: Source, site: Area | Grid, turbine: Turbine) -> tuple[str, Located]:
     layers = read_layers(source)
     if layers is None and source.suffix in DOCUMENTS:
-        root = Node(read_document(source.path))
-        if not is_geojson(root):
-            return _in_document(source, root)
-        layers = [read_geojson(root, source.path.stem)]
+        return _in_document(source, Node(read_document(source.path)))
     if layers is not None:
         return "", in_layers(source, layers, _SAID | {"layout": columns.LAYOUT}, "layout")
     found = find_columns(source, _COLUMNS, "x_m,y_m or row,column")
@@ -100,7 +96,7 @@ def _locate(source: Source, site: Area | Grid, turbine: Turbine) -> tuple[str, L
         return " by cell,", Located(
             centres, table.details(), {}, table.groups("layout"), table.labels.get("layout")
         )
-    return "", in_table(found, texts=tuple(_SAID), group="layout")[0]
+    return "", in_table(found, _SAID, "layout")[0]
 
 
 def _in_document(source: Source, root: Node) -> tuple[str, Located]:

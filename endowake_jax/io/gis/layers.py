@@ -11,12 +11,12 @@ import shapely
 from ... import limits
 from ...errors import InputError, located
 from ..archives import unpacked
-from ..documents import read_document
+from ..documents import DOCUMENTS, read_document
 from ..node import Node
 from ..source import Source, is_among, listed
 from ..tables.lines import DELIMITERS
 from ..text import open_text
-from .geojson import read_geojson
+from .geojson import is_geojson, read_geojson
 from .kml import read_kml
 from .layer import Feature, Layer
 from .ogr import read_ogr
@@ -32,6 +32,9 @@ def read_layers(source: Source) -> list[Layer] | None:
         raise InputError("a file of this kind points elsewhere, which is not followed; export a GeoPackage")
     if source.suffix in (".csv", ".tsv", ".txt", ".wkt"):
         return _read_wkt(source.path)
+    if source.suffix in DOCUMENTS:
+        root = Node(read_document(source.path))
+        return [read_geojson(root, source.path.stem)] if is_geojson(root) else None
     if source.suffix not in (*_FORMATS, ".zip", ".kmz"):
         return None
     with unpacked(source.path) as files:

@@ -10,16 +10,18 @@ import shapely
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...model import checks
+from ...model.reading import ColumnRead
 from ..source import Source
 from ..tables import columns
 from ..tables.choice import Candidates, TableCandidates
 from ..tables.columns import Column
 from ..tables.headings import Heading, Match, Rank, words_of
-from ..tables.table import Table, read_columns
+from ..tables.table import Table, find_columns, read_columns
+from ..tables.words import number
 from . import systems
 from .frame import Coordinates
 from .layer import Layer
-from .layers import chosen_layer
+from .layers import chosen_layer, read_layers
 
 XY = {"x": columns.X, "y": columns.Y, "longitude": columns.LONGITUDE, "latitude": columns.LATITUDE}
 _HEMISPHERES = ("longitude", "west", "east"), ("latitude", "south", "north")
@@ -37,17 +39,26 @@ class Located:
     groups: list[Ints] | None = None
     labels: list[str] | None = None
     """The rows of each layout or polygon, and their names, if a column tells them apart."""
+    numbers: dict[str, Floats] = field(default_factory=dict)
+    """The numeric attributes that the file has, in our units, with NaN for an empty cell."""
 
     def first(self, key: str) -> list[str] | None:
         """The cells of the best column for a key."""
         return next(iter(self.texts.get(key, {}).values()), None)
 
 
-def in_table(
-    found: TableCandidates, texts: tuple[str, ...] = (), others: tuple[str, ...] = (), group: str = ""
-) -> tuple[Located, Table]:
-    """Read the coordinates, every candidate for the keys `texts`, and one column for each of `others`."""
+def locate_points(source: Source, attributes: dict[str, Column]) -> Located:
+    """The points of any table or GIS file, with those of the `attributes` that it has."""
+    if (layers := read_layers(source)) is not None:
+        return in_layers(source, layers, attributes)
+    return in_table(find_columns(source, XY | attributes, "x_m,y_m"), attributes)[0]
+
+
+def in_table(found: TableCandidates, attributes: dict[str, Column], group: str = "") -> tuple[Located, Table]:
+    """Read the coordinates, every candidate for a text attribute, and one column for a numeric one."""
     source, degrees = found.source, ("longitude", "latitude")
+    texts = [key for key, column in attributes.items() if column.text]
+    others = [key for key in attributes if key not in texts]
     plane = bool(found["x"] and found["y"]) and not any(map(found.is_given, degrees))
     if plane:
         chosen = found.chosen("x", "y") | {key: found[key][0] for key in degrees if found[key]}
@@ -70,22 +81,31 @@ def in_table(
     xy = checks.points("the coordinates", np.column_stack([table[key] for key in keys]))
     coordinates = (_in_degrees if keys == degrees else _on_the_plane)(xy, table, source)
     details = table.details(*keys, *others, group)
-    return Located(coordinates, details, cells, table.groups(group), table.labels.get(group)), table
+    numbers = {key: table.values[key] for key in others if table.has(key)}
+    return Located(coordinates, details, cells, table.groups(group), table.labels.get(group), numbers), table
 
 
-def in_layers(source: Source, layers: list[Layer], texts: dict[str, Column], group: str = "") -> Located:
-    """The points of a GIS file, with the attributes that have the roles `texts`."""
+def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column], group: str = "") -> Located:
+    """The points of a GIS file, with those of the `attributes` that it has."""
     layer = chosen_layer(source, layers, lambda feature: feature.shape.geom_type == "Point", "points")
     names = list(dict.fromkeys(name for feature in layer.features for name in feature.attributes))
-    found = Candidates(source, [Heading(i, str(name)) for i, name in enumerate(names)], texts)
+    found = Candidates(source, [Heading(i, str(name)) for i, name in enumerate(names)], attributes)
 
     def cells(each: Match) -> list[str]:
         values = (feature.attributes.get(names[each.heading.position]) for feature in layer.features)
         return ["" if value is None else str(value) for value in values]
 
+    texts = [key for key, column in attributes.items() if column.text]
     said = {key: {e.heading.text: cells(e) for e in found[key] if e.rank > Rank.UNIT} for key in texts}
+    numbers, read = {}, []
+    for key, each in found.chosen(*(key for key in attributes if key not in texts)).items():
+        column = attributes[key]
+        unit = found.unit(key, each, column)
+        numbers[key] = _numbers(each.heading.text, cells(each)) * column.units.get(unit, 1.0)
+        read.append(ColumnRead(column.role, each.heading.text, unit))
     xy = shapely.get_coordinates([feature.shape for feature in layer.features])
-    located = Located(coordinates_of(layer, xy, source), {"rows_used": len(xy)}, said)
+    details = {"columns": tuple(read), "rows_used": len(xy)}
+    located = Located(coordinates_of(layer, xy, source), details, said, numbers=numbers)
     if (labels := located.first(group)) is None:
         return located
     order = list(dict.fromkeys(labels))
@@ -99,6 +119,14 @@ def coordinates_of(layer: Layer, xy: Floats, source: Source) -> Coordinates:
             f"it declares {systems.name(layer.crs)}, and is read in {systems.name(source.crs)} as asked."
         )
     return Coordinates(checks.points("the coordinates", xy), source.crs or layer.crs, layer.usually_degrees)
+
+
+def _numbers(heading: str, cells: list[str]) -> Floats:
+    values = [np.nan if cell.strip().lower() in ("", "nan") else number(cell) for cell in cells]
+    if None in values:
+        at = values.index(None)
+        raise InputError(f"{heading} of point {at + 1} is {cells[at][:40]!r}; give a number")
+    return np.array(values, np.float64)
 
 
 def _in_degrees(xy: Floats, table: Table, source: Source) -> Coordinates:

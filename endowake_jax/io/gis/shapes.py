@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import shapely
 
 from ...arrays import Floats
@@ -19,12 +18,10 @@ from ..node import Node
 from ..source import Source, listed
 from ..tables import columns
 from ..tables.table import find_columns
-from ..tables.words import number
 from .frame import Coordinates, Frame
-from .geojson import is_geojson, read_geojson
 from .layer import Feature, Layer
 from .layers import chosen_layer, read_layers
-from .points import XY, coordinates_of, in_layers, in_table
+from .points import XY, coordinates_of, in_table, locate_points
 
 Kind = Literal["polygon", "line", "points"]
 _REACH_M = 10_000.0  # farther from the site than this, a GIS layer's features are not kept
@@ -76,10 +73,11 @@ def read_drawings(
     with located(source.part), located(source.path):
         layers = read_layers(source)
         if layers is None and source.suffix in DOCUMENTS:
-            root = Node(read_document(source.path))
-            if not is_geojson(root) and (site := windio.site_of(root)):
-                return windio_drawings(source, place, site, buffer_m)
-            layers = [read_geojson(root, source.path.stem)]
+            if not (site := windio.site_of(Node(read_document(source.path)))):
+                raise InputError(
+                    "this file holds no GeoJSON and no boundaries; check that it is the right one"
+                )
+            return windio_drawings(source, place, site, buffer_m)
         if layers is not None:
             return [_from_layers(source, place, layers, buffer_m, kind)], []
         return [_from_table(source, place, buffer_m, kind)], []
@@ -111,28 +109,13 @@ def shapes_from(xy: Floats, kind: Kind) -> list[shapely.Geometry]:
     return [shapely.LineString(xy) if kind == "line" else polygon("the outline", xy)]
 
 
-def locate_candidates(source: Source) -> tuple[Coordinates, Floats | None, dict[str, Any]]:
-    """Candidates as the file gives them, their costs in kW if it has any, and details to record."""
-    layers = read_layers(source)
-    if layers is None and source.suffix == ".json":
-        layers = [read_geojson(Node(read_document(source.path)), source.path.stem)]
-    if layers is None:
-        found = find_columns(source, XY | {"cost": columns.COST}, "x_m,y_m,cost_kw")
-        points, table = in_table(found, others=("cost",))
-        return points.coordinates, table["cost"] if table.has("cost") else None, points.details
-    points = in_layers(source, layers, {"cost": columns.Column("cost costkw", text=True, role="cost_kw")})
-    cells = points.first("cost")
-    costs = None if cells is None else checks.numbers("cost_kw", np.array([number(c) for c in cells], float))
-    return points.coordinates, costs, points.details
-
-
 def read_candidates(path: Path) -> tuple[Floats, Floats | None]:
     """Coordinates in metres, and costs in kW if the file has them."""
     with located(path):
-        given, costs, _ = locate_candidates(Source(path))
-        xy, _ = Frame().metres(given, Source(path))
+        points = locate_points(Source(path), {"cost": columns.COST})
+        xy, _ = Frame().metres(points.coordinates, Source(path))
         checks.not_degrees("x and y", xy)
-        return xy, costs
+        return xy, points.numbers.get("cost")
 
 
 def _from_layers(
@@ -144,7 +127,7 @@ def _from_layers(
         closed = ring and (kind == "polygon" or (kind is None and not buffer_m and feature.shape.is_closed))
         return bool(closed or feature.shape.geom_type == "Polygon")
 
-    excluded = "exclusions" in source.part
+    excluded = "boundary" not in source.part
     what = "shapes" if excluded else "polygons"
     if not excluded and not any(area(feature) for layer in layers for feature in layer.features):
         layers = [_with_edges_joined(layer) for layer in layers]
@@ -187,10 +170,10 @@ def _with_edges_joined(layer: Layer) -> Layer:
 
 def _from_table(source: Source, place: str, buffer_m: float, kind: Kind | None) -> Drawing:
     found = find_columns(source, XY | {"polygon": columns.POLYGON, "name": columns.NAME}, "x_m,y_m")
-    points, table = in_table(found, texts=("name",), group="polygon")
+    points, table = in_table(found, {"name": columns.NAME}, "polygon")
     groups, xy = table.groups("polygon"), points.coordinates.xy
     spaced = [heading for heading in table.headings if re.search("buffer|radius|setback", heading, re.I)]
-    if kind is None and not buffer_m and spaced and "exclusions" in source.part:
+    if kind is None and not buffer_m and spaced and "boundary" not in source.part:
         raise InputError(
             f"the column {spaced[0]!r} is not read; for separate places add shape: points and buffer_m, "
             "with `where` for each distance, or for an outline add shape: polygon"

@@ -3,16 +3,20 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import shapely
 
 from ...errors import InputError, located
 from ...model import checks
 from ...model.site import Area, Grid, circle
 from ..gis.frame import Coordinates, Frame
-from ..gis.shapes import Drawing, Kind, locate_candidates, read_drawings, shapes_from
+from ..gis.shapes import Drawing, Kind, read_drawings, shapes_from
 from ..node import Node
 from ..source import Source
+from ..tables import columns
+from ..tables.columns import Column
 from . import schema
+from .point_lists import Points, placed, point_lists
 from .schema import Name, Number, Section, Whole, parse
 
 Drawings = tuple[list[Drawing], list[Drawing]]
@@ -50,12 +54,6 @@ class AreaSite(Section):
     candidate_spacing_d: Number | None = None
 
 
-class Pad(Section):
-    x_m: Number
-    y_m: Number
-    cost_kw: Number = 0
-
-
 def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None) -> Grid | Area:
     """`ground` reads a windIO site, which serves unless the section has a boundary of its own."""
     if "grid" in Node(value):
@@ -70,11 +68,9 @@ def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None
     if not outlines and ground is not None:
         outlines, exclusions = ground()
     exclusions = exclusions + _drawings(problem, section.exclusions, "site.exclusions")[0]
-    source, given, costs, details = _candidates(problem, section.candidates)
+    lists = point_lists(problem, section.candidates, "site.candidates", {"cost_kw": columns.COST})
     options = section.given("boundary", "circle", "exclusions", "candidates", "crs")
-    if costs is not None and options.setdefault("cost_kw", costs) is not costs:
-        raise InputError("site.cost_kw is given, and the candidates have costs too; keep one of them")
-    layers = [each.coordinates for each in outlines] + ([] if given is None else [given])
+    layers = [each.coordinates for each in outlines] + [each.located.coordinates for each in lists]
     with located("site"):
         if not layers or not len(layers[0].xy):
             raise InputError("the site is empty; give a grid, a boundary, a circle or candidates")
@@ -84,16 +80,37 @@ def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None
         polygons += outline.polygons(frame)
         frame = frame.around(shapely.get_coordinates(polygons))
     pads = None
-    if given is not None:
-        with located("site.candidates"):
-            pads, system = frame.metres(given, source)
-        if details is not None:
-            source.record(f"{len(pads):,} candidates {system}", **details)
+    if lists:
+        points = placed(lists, frame, "candidates")
+        pads, costs = points.xy_m, points.values.get("cost_kw")
+        if costs is not None and np.nan_to_num(costs).any():
+            if "cost_kw" in options:
+                raise InputError("site.cost_kw is given, and the candidates have costs too; keep one of them")
+            options["cost_kw"] = costs if lists[0].in_file else np.nan_to_num(costs)
         frame = frame if polygons else frame.around(pads)
     closed = [shape for exclusion in exclusions for shape in exclusion.polygons(frame, anywhere=True)]
     with located("site"):
         boundary = shapely.union_all(polygons) if polygons else None
         return Area(boundary, closed, candidates=pads, crs=frame.crs, **options)
+
+
+def read_shapes(problem: Source, value: Any, place: str, site: Grid | Area) -> list[shapely.Geometry]:
+    """Polygons in the site's metres, each with its buffer, from a `value` in the forms of `exclusions`.
+
+    `place` is the value's key in the problem file, such as `cables.avoid`.
+    """
+    frame = Frame.of(site)
+    return [shape for each in _drawings(problem, value, place)[0] for shape in each.polygons(frame, True)]
+
+
+def read_points(
+    problem: Source, value: Any, place: str, site: Grid | Area, attributes: dict[str, Column] | None = None
+) -> Points:
+    """Points in the site's metres, inline or from files, with their names and numeric `attributes`.
+
+    Example: `read_points(origin, "homes.csv", "noise.receptors", site, {"limit_db": LIMIT})`
+    """
+    return placed(point_lists(problem, value, place, attributes or {}), Frame.of(site), "points")
 
 
 def _drawings(problem: Source, value: Any, place: str) -> Drawings:
@@ -133,26 +150,3 @@ def _inline(problem: Source, place: str, shape: schema.InlineShape, kind: Kind) 
 def _check_buffer(kind: Kind | None, buffer_m: float) -> None:
     if kind in ("line", "points") and not buffer_m:
         raise InputError("points and lines have no area; add buffer_m, the distance to keep from them")
-
-
-def _candidates(problem: Source, value: Any) -> tuple[Source, Coordinates | None, Any, dict[str, Any] | None]:
-    """Where they come from, their coordinates, their costs, and details to record of a file."""
-    if value is None:
-        return problem, None, None, None
-    if isinstance(value, str | dict):
-        source = parse(schema.PlaceFile, schema.as_file(value), "site.candidates").source(
-            problem, "site.candidates"
-        )
-        with located("site.candidates"), located(source.path):
-            return source, *locate_candidates(source)
-    costs = None
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        pads = [parse(Pad, pad, f"site.candidates[{i}]") for i, pad in enumerate(value)]
-        value, costs = [[pad.x_m, pad.y_m] for pad in pads], [pad.cost_kw for pad in pads]
-    with located("site"):
-        return (
-            problem,
-            Coordinates(checks.points("candidates", value)),
-            costs if any(costs or []) else None,
-            None,
-        )
