@@ -1,88 +1,118 @@
-"""Numba, set up once for the solvers' scalar loops."""
+"""The ways in which scalar loops are compiled with Numba. Each compiles on first use and releases the GIL.
 
-import contextlib
-import hashlib
-import os
-import shutil
-import sys
-import threading
+| Helper | For |
+|---|---|
+| `compiled` | A loop that Python calls, and that may allocate arrays |
+| `scalar` | A loop that allocates nothing, so that threads share no reference counts |
+| `inlined` | A step of other loops that allocates nothing. It is the cheapest to compile |
+| `callback`, `by_address` | A function that a loop is given at run time, with no new compiling |
+"""
+
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from types import ModuleType
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
 
-from .cache import cache_folder
+from .machine_code import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_redirecting = threading.Lock()
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function, **options: Any) -> Function:
-    """Compile on first use, release the GIL, and keep the code on disk where that is possible.
+    """For a loop that Python calls. Its code is kept on disk where that is possible."""
+    loop = numba.jit(**_OPTIONS | options)(function)
+    loop._cache = CodeCache(function, _OPTIONS | options)
+    return cast(Function, loop)
 
-    Numba renews cached code only when the function's own file changes, though the code also holds
-    the functions and constants that it imports. So each state of those gets a folder of its own.
+
+def scalar(function: Function, **options: Any) -> Function:
+    """The same for a loop that allocates nothing, or for a step too long to copy into its callers."""
+    return compiled(function, _nrt=False, **options)
+
+
+def inlined(function: Function, **options: Any) -> Function:
+    """For a step that is copied into its callers: calling it is free, even with tuples of arrays."""
+    return cast(Function, _Step(function, options))
+
+
+class _Step(CPUDispatcher):  # type: ignore[misc]
+    """It has no entry from Python, which takes longer to compile than most steps, until Python calls it."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        inner = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+        super().__init__(function, targetoptions=_OPTIONS | inner | options)
+        self._with_entry = scalar(function, **options)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._with_entry(*arguments, **named)
+
+
+class Callback:
+    """A function with a fixed C signature. It is compiled, or read from disk, when `address` is asked for."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        options = {"error_model": "numpy"}
+        self._code = CFunc(function, (signature.args, signature.return_type), {}, options)
+        self._code._cache = CodeCache(function, options | {"callback": signature})
+
+    @cached_property
+    def address(self) -> int:
+        """Valid in this process alone: never store it or send it to a worker."""
+        self._code.compile()
+        return int(self._code.address)
+
+
+def callback(signature: Any) -> Callable[[Callable[..., Any]], Callback]:
+    """Decorate a function that raises nothing; `numba.carray` turns its pointers into arrays.
+
+    For example, with `ITEM = types.float64(types.CPointer(types.float64), types.int64)`, a function under
+    `@callback(ITEM)` is called from a loop as `call(address, array, 3)`, where `call = by_address(ITEM)`.
     """
-    options |= {"nogil": True, "error_model": "numpy"}
-    with _redirecting:
-        usual, folder = numba.config.CACHE_DIR, _folder(function.__module__)
-        numba.config.CACHE_DIR = str(folder or usual)  # read once, as the function is wrapped
-        try:
-            return cast(Function, numba.njit(cache=folder is not None, **options)(function))
-        except RuntimeError:  # the sources are not files, as in a zip archive
-            return cast(Function, numba.njit(**options)(function))
-        finally:
-            numba.config.CACHE_DIR = usual
+    return lambda function: Callback(function, signature)
 
 
-def inlined(function: Function) -> Function:
-    """The same for a small step that allocates nothing: calling it is free, even with tuples of arrays."""
-    return compiled(function, _nrt=False, forceinline=True)
+def by_address(signature: Any) -> Callable[..., Any]:
+    """`call(address, *arguments)` for compiled code. For a pointer, give a C array or an address."""
+
+    def call(typing: Any, address: Any, *given: Any) -> Any:
+        if len(given) != len(signature.args) or not all(map(_fits, given, signature.args)):
+            return None
+
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            arguments = [
+                _converted(context, builder, builder.extract_value(values[1], k), given[k], wanted)
+                for k, wanted in enumerate(signature.args)
+            ]
+            kind = ir.FunctionType(context.get_value_type(signature.return_type), [a.type for a in arguments])
+            return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
+
+        return signature.return_type(types.intp, types.StarArgTuple.from_types(given)), generate
+
+    caller = intrinsic(call)
+    caller.c_signature = signature
+    return cast(Callable[..., Any], caller)
 
 
-@cache
-def _digest(name: str) -> str:
-    """Of a module's source, the constants that it imports, and likewise the package's modules it uses."""
-    module, package = sys.modules[name], name.partition(".")[0]
-    source = Path(module.__file__ or "").read_text("utf-8")
-    digest = hashlib.sha256(source.encode())
-    for key, value in list(vars(module).items()):
-        home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        if key.startswith("__") or f"\n{key} = " in source:
-            continue
-        if isinstance(value, int | float | str | tuple | np.ndarray | np.number):
-            digest.update(repr(value.tolist() if isinstance(value, np.ndarray) else value).encode())
-        elif home != name and str(home).partition(".")[0] == package and _holds_loops(value):
-            digest.update(_digest(str(home)).encode())
-    return digest.hexdigest()[:16]
+def _fits(given: Any, wanted: Any) -> bool:
+    if isinstance(given, types.Array):
+        return given.layout == "C" and wanted in (types.voidptr, types.CPointer(given.dtype))
+    if wanted == types.voidptr or isinstance(wanted, types.CPointer):
+        return given == wanted or isinstance(given, types.Integer)
+    return isinstance(given, types.Number | types.Boolean)
 
 
-def _holds_loops(value: Any) -> bool:
-    """Whether compiled code can use it: a loop, an intrinsic, a named tuple or a module; or `compiled`."""
-    plain_module = isinstance(value, ModuleType) and not hasattr(value, "__path__")
-    return (
-        plain_module
-        or value is compiled
-        or value is inlined
-        or any(hasattr(value, a) for a in ("py_func", "_defn", "_fields"))
-    )
-
-
-@cache
-def _folder(name: str) -> Path | None:
-    """In `NUMBA_CACHE_DIR`; else beside the module, where older states are deleted; else the user's cache."""
-    try:
-        own, beside = f"{name}-{_digest(name)}", Path(sys.modules[name].__file__ or "").parent / "__pycache__"
-    except OSError:
-        return None
-    for older in set(beside.glob(f"{name}-*")) - {beside / own}:
-        shutil.rmtree(older, ignore_errors=True)
-    folder = Path(numba.config.CACHE_DIR or beside) / own
-    with contextlib.suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    return folder if os.access(folder, os.W_OK) else cache_folder(f"numba/{own}")
+def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    kind = context.get_value_type(wanted)
+    if isinstance(given, types.Array):
+        return builder.bitcast(context.make_array(given)(context, builder, value).data, kind)
+    if isinstance(given, types.Integer) and isinstance(kind, ir.PointerType):
+        return builder.inttoptr(context.cast(builder, value, given, types.intp), kind)
+    return context.cast(builder, value, given, wanted)

@@ -13,13 +13,12 @@ import click
 
 from ..errors import InputError
 from ..model.notes import is_routine
+from ..model.wake.registry import BUILT_IN, WITHOUT_FILE
 
 if TYPE_CHECKING:
     from ..io.layouts import LayoutSource
     from ..io.source import Source
     from ..model.problem import Problem
-
-_MODELS = "bastankhah", "iea37", "jensen", "niayifar", "turbopark"
 
 PATH = click.Path(path_type=Path, readable=False)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -32,7 +31,7 @@ scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on t
 def problem_options(command: Callable[..., None]) -> Callable[..., None]:
     """The options that amend a problem; pass them on to `open_problem`."""
     for option in (
-        click.option("--fit", type=click.Choice(_MODELS), help="Fit the kernel to this model."),
+        click.option("--fit", type=click.Choice(WITHOUT_FILE), help="Fit the kernel to this model."),
         click.option(
             "--separation-d", type=float, help="Least distance between turbines, in rotor diameters."
         ),
@@ -48,7 +47,7 @@ def read_amended(
     """Read a problem and apply the command line's amendments, without fitting anything."""
     from ..cache import keep_compiled_code
     from ..io.problem.reader import read_problem
-    from ..model.wake.fit import BUILT_IN, Fit
+    from ..model.wake.fit import Fit
 
     keep_compiled_code()
     problem = read_problem(source)
