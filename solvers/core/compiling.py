@@ -1,62 +1,121 @@
-"""Stop every clock while Numba or JAX compiles, so that a cold worker has its whole time limit."""
+"""Stop every clock during one-time set-up, so that a first run has its whole time limit."""
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from jax import monitoring
 from numba.core.event import Listener, install_listener
 
-_JAX_EVENTS = "/jax/core/compile/"
+NOTICE = "Compiling for this machine. It is done once, and does not count against the time limit."
 
 
-class _Stopwatch(Listener):  # type: ignore[misc]
-    """Runs while at least one thread compiles."""
+class _Stopwatch:
+    """Runs while at least one step of set-up does, in any thread."""
 
     def __init__(self) -> None:
-        self.lock, self.depth, self.since, self.total = threading.Lock(), 0, 0.0, 0.0
+        self._lock, self._steps, self._since, self._total = threading.RLock(), 0, 0.0, 0.0
 
-    def on_start(self, *_: Any) -> None:
-        with self.lock:
-            self.depth += 1
-            self.since = time.monotonic() if self.depth == 1 else self.since
+    def start(self) -> None:
+        with self._lock:
+            if not self._steps:
+                self._since = time.monotonic()
+            self._steps += 1
 
-    def on_end(self, *_: Any) -> None:
-        with self.lock:
-            self.total += (time.monotonic() - self.since) * (self.depth == 1)
-            self.depth = max(self.depth - 1, 0)
+    def stop(self) -> None:
+        with self._lock:
+            self._total, self._since = self.seconds(), time.monotonic()
+            self._steps -= 1
+
+    def seconds(self) -> float:
+        with self._lock:
+            return self._total + (time.monotonic() - self._since if self._steps else 0.0)
 
 
 _stopwatch = _Stopwatch()
 
 
+class _Steps(Listener):  # type: ignore[misc]
+    """Runs the stopwatch for the steps that begin while it listens, and for no longer than it listens."""
+
+    def __init__(self, began: Callable[[], None]) -> None:
+        self._began, self._threads, self._lock = began, list[int](), threading.RLock()
+
+    def on_start(self, *_: Any) -> None:
+        with self._lock:
+            self._threads.append(threading.get_ident())
+            _stopwatch.start()
+        self._began()
+
+    def on_end(self, *_: Any) -> None:
+        with self._lock:
+            if threading.get_ident() in self._threads:
+                self._threads.remove(threading.get_ident())
+                _stopwatch.stop()
+
+    def close(self) -> None:
+        with self._lock:
+            while self._threads:
+                self._threads.pop()
+                _stopwatch.stop()
+
+
 def excused_seconds() -> float:
-    """The time that this process has spent compiling inside `excused`."""
-    with _stopwatch.lock:
-        return _stopwatch.total + (time.monotonic() - _stopwatch.since) * (_stopwatch.depth > 0)
+    """The time for which this process's clocks have stood still."""
+    return _stopwatch.seconds()
 
 
 @contextmanager
-def excused() -> Iterator[None]:
+def paused() -> Iterator[None]:
+    """Stop the clocks for a block, such as the fit of a kernel."""
+    _stopwatch.start()
+    try:
+        yield
+    finally:
+        _stopwatch.stop()
+
+
+def first_run(say: Callable[[str], None] | None = None) -> AbstractContextManager[None]:
+    """Stop the clocks while machine code is made, and tell `say` once if Numba has to make any.
+
+    What every process must do, such as tracing and reading stored code, still counts.
+    """
+    unsaid = [NOTICE]
+
+    def began() -> None:
+        if say is not None and unsaid:
+            say(unsaid.pop())
+
+    return _listening("numba:compile", "/jax/core/compile/backend_compile", began)
+
+
+def excused() -> AbstractContextManager[None]:
+    """Stop the clocks for tracing and for reading stored code too, so that a worker's runs are alike."""
+    return _listening("numba:compiler_lock", "/jax/core/compile/", lambda: None)
+
+
+@contextmanager
+def _listening(numba_event: str, jax_events: str, numba_began: Callable[[], None]) -> Iterator[None]:
     """JAX reports the start of each step of compiling as a scalar, and its end as a duration."""
+    of_numba, of_jax = _Steps(numba_began), _Steps(lambda: None)
 
     def started(event: str, *_: Any, **__: Any) -> None:
-        if event.startswith(_JAX_EVENTS):
-            _stopwatch.on_start()
+        if event.startswith(jax_events):
+            of_jax.on_start()
 
     def ended(event: str, *_: Any, **__: Any) -> None:
-        if event.startswith(_JAX_EVENTS):
-            _stopwatch.on_end()
+        if event.startswith(jax_events):
+            of_jax.on_end()
 
     monitoring.register_scalar_listener(started)
     monitoring.register_event_duration_secs_listener(ended)
     try:
-        with install_listener("numba:compiler_lock", _stopwatch):
+        with install_listener(numba_event, of_numba):
             yield
     finally:
         monitoring.unregister_scalar_listener(started)
         monitoring.unregister_event_duration_listener(ended)
-        while _stopwatch.depth:  # a step that began in another thread must not stop the clocks for ever
-            _stopwatch.on_end()
+        of_numba.close()
+        of_jax.close()

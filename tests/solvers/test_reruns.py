@@ -9,6 +9,8 @@ import numba
 import numpy as np
 import pytest
 from endowake_jax.solvers import Result, run_campaign, solve
+from endowake_jax.solvers.core import compiling
+from endowake_jax.solvers.core.clock import Clock
 from endowake_jax.solvers.methods import strips
 from samples import AREA, GRID
 
@@ -119,5 +121,23 @@ def test_a_campaign_does_not_charge_compiling_to_the_limit(tmp_path, monkeypatch
     spent = []
     monkeypatch.setattr(strips, "solve", slow_to_compile)
     run_campaign(["ladder:4"], tmp_path, ["strips"], time_limit=1)
-    solve(ew.load("ladder:4"), "strips")
-    assert spent[0] < 0.3 < 0.9 < spent[1]
+    assert spent[0] < 0.3
+
+
+def test_a_first_run_excuses_compiling_and_fitting_but_not_what_every_run_does():
+    def traced(x):
+        time.sleep(0.3)
+        return x
+
+    said, clock = [], Clock(60)
+    with compiling.first_run(said.append):
+        started = time.monotonic()
+        for _ in range(2):
+            numba.njit(lambda: np.ones(3).sum())()
+        with compiling.paused():
+            time.sleep(0.3)
+        assert clock.elapsed < 0.5 * (time.monotonic() - started)
+        before = clock.elapsed
+        jax.jit(traced)(1.0)
+        assert clock.elapsed - before >= 0.3
+    assert said == [compiling.NOTICE]
