@@ -12,25 +12,23 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core.ccallback import CFunc
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-from .machine_code import CodeCache
+from .machine_code import CodeCache, note_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_WITHOUT_ENTRY = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def compiled(function: Function, **options: Any) -> Function:
     """For a loop that Python calls. Its code is kept on disk where that is possible."""
-    loop = numba.jit(**_OPTIONS | options)(function)
-    loop._cache = CodeCache(function, _OPTIONS | options)
-    return cast(Function, loop)
+    return cast(Function, _Loop(function, {}, _OPTIONS | options))
 
 
 def scalar(function: Function, **options: Any) -> Function:
@@ -40,16 +38,28 @@ def scalar(function: Function, **options: Any) -> Function:
 
 def inlined(function: Function, **options: Any) -> Function:
     """For a step that is copied into its callers: calling it is free, even with tuples of arrays."""
-    return cast(Function, _Step(function, options))
+    note_source(function.__module__)
+    return cast(Function, _Step(function, {}, _OPTIONS | _WITHOUT_ENTRY | options))
+
+
+class _Loop(CPUDispatcher):  # type: ignore[misc]
+    """Numba's dispatcher, with our cache."""
+
+    def __init__(self, function: Callable[..., Any], local_types: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, local_types, options)
+        self._cache = CodeCache(function, options)
+
+    def compile(self, signature: Any) -> Any:
+        with self._cache.in_use():
+            return super().compile(signature)
 
 
 class _Step(CPUDispatcher):  # type: ignore[misc]
     """It has no entry from Python, which takes longer to compile than most steps, until Python calls it."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        inner = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
-        super().__init__(function, targetoptions=_OPTIONS | inner | options)
-        self._with_entry = scalar(function, **options)
+    @cached_property
+    def _with_entry(self) -> Any:
+        return compiled(self.py_func, **self.targetoptions | {"no_cpython_wrapper": False})
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self._with_entry(*arguments, **named)
@@ -66,7 +76,8 @@ class Callback:
     @cached_property
     def address(self) -> int:
         """Valid in this process alone: never store it or send it to a worker."""
-        self._code.compile()
+        with self._code._cache.in_use():
+            self._code.compile()
         return int(self._code.address)
 
 

@@ -1,5 +1,11 @@
 """The compiling helpers, and the code that they keep on disk."""
 
+import os
+import pickle
+import subprocess
+import sys
+import threading
+
 import numba
 import numpy as np
 import pytest
@@ -76,3 +82,27 @@ def test_a_cache_that_cannot_be_written_costs_only_time(folder):
     assert [read_from_disk(), read_from_disk()] == [False, False]
     folder.with_name("user").unlink()
     assert [read_from_disk(), read_from_disk()] == [False, True]
+
+
+def test_a_process_waits_for_another_that_is_compiling_but_not_for_a_dead_one(folder):
+    assert not read_from_disk()
+    (file,) = folder.iterdir()
+    code, claim = file.read_bytes(), file.with_suffix(".busy")
+
+    def finish():
+        file.write_bytes(code)
+        claim.unlink()
+
+    file.unlink()
+    claim.write_text(str(os.getpid()))
+    threading.Timer(0.5, finish).start()
+    assert read_from_disk()
+
+    file.unlink()
+    claim.write_bytes(subprocess.check_output([sys.executable, "-c", "import os; print(os.getpid())"]))
+    assert not read_from_disk()
+    assert list(folder.iterdir()) == [file]
+
+
+def test_a_loop_can_be_sent_to_a_worker():
+    assert pickle.loads(pickle.dumps(compiled(twice)))(4) == 8

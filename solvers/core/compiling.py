@@ -9,6 +9,8 @@ from typing import Any
 from jax import monitoring
 from numba.core.event import Listener, install_listener
 
+from endowake_jax.machine_code import COMPILE_EVENT
+
 NOTICE = "Compiling for this machine. It is done once, and does not count against the time limit."
 
 
@@ -88,7 +90,7 @@ def first_run(say: Callable[[str], None] | None = None) -> AbstractContextManage
         if say is not None and unsaid:
             say(unsaid.pop())
 
-    return _listening("numba:compile", "/jax/core/compile/backend_compile", began)
+    return _listening(COMPILE_EVENT, "/jax/core/compile/backend_compile", began)
 
 
 def excused() -> AbstractContextManager[None]:

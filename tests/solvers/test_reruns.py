@@ -15,6 +15,7 @@ from endowake_jax.solvers.methods import strips
 from samples import AREA, GRID
 
 import endowake_jax as ew
+from endowake_jax.jit import compiled
 
 
 def contents(folder):
@@ -124,16 +125,17 @@ def test_a_campaign_does_not_charge_compiling_to_the_limit(tmp_path, monkeypatch
     assert spent[0] < 0.3
 
 
-def test_a_first_run_excuses_compiling_and_fitting_but_not_what_every_run_does():
+def test_a_first_run_excuses_compiling_and_fitting_but_not_what_every_run_does(tmp_path, monkeypatch):
     def traced(x):
         time.sleep(0.3)
         return x
 
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     said, clock = [], Clock(60)
     with compiling.first_run(said.append):
         started = time.monotonic()
         for _ in range(2):
-            numba.njit(lambda: np.ones(3).sum())()
+            compiled(lambda: np.ones(3).sum())()
         with compiling.paused():
             time.sleep(0.3)
         assert clock.elapsed < 0.5 * (time.monotonic() - started)
