@@ -3,7 +3,20 @@
 import numpy as np
 from samples import AREA, TURBINE
 
+from endowake_jax.io.climate.files import read_climate
+from endowake_jax.io.climate.request import Request
 from endowake_jax.io.problem.reader import read_problem
+from endowake_jax.io.source import Source
+from endowake_jax.io.turbines.files import turbine_section
+
+
+def read_wind(path, direction_step_deg=1):
+    return read_climate(Source(path), Request(direction_step_deg))
+
+
+def read_turbine(path, diameter_m=None, rated_kw=None, **keys):
+    section = {"file": path.name, "diameter_m": diameter_m, "rated_kw": rated_kw} | keys
+    return turbine_section(Source(path), section, "turbine")
 
 
 def reader(write):

@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 from endowake_jax.solvers import Result
 from samples import AREA, GRID, GRID_KW, WAKE
+from wind_files import read_turbine, read_wind
 
 import endowake_jax as ew
 from endowake_jax import limits
-from endowake_jax.io.climate.files import read_wind
 from endowake_jax.io.documents import read_document
 from endowake_jax.io.problem.reader import read_problem
-from endowake_jax.io.turbines.files import read_turbine
 
 RING = {"x": [0, 2000, 2000, 0], "y": [0, 0, 2000, 2000]}
 COORDINATES = {"coordinates": {"x": [100, 900], "y": [100, 900]}}

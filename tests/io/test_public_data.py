@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from samples import WAKE, farm, iea37
 from scipy.stats import spearmanr
+from wind_files import read_turbine, read_wind
 
 import endowake_jax as ew
-from endowake_jax.io.climate.files import read_wind
 from endowake_jax.io.problem.reader import read_problem
-from endowake_jax.io.turbines.files import read_turbine
 from endowake_jax.model.sampling import random_points
 
 slow = pytest.mark.slow
@@ -126,13 +125,7 @@ def test_every_turbine_loads_with_a_plausible_rating(data):
 
 
 REFUSED = {
-    "varies across the site": [
-        "GriddedResource",
-        "WTResource",
-        "HorizontalProfile",
-        "InflowMap_xz",
-        "wrg_example",
-    ],
+    "varies across the site": ["WTResource", "HorizontalProfile", "InflowMap_xz"],
     "height": ["HourlyVariation_verticalProfile", "timeseries_vertical_variation"],
     "no record has both": ["first_three_times", "verticalVariationTimeseries"],
 }
@@ -147,8 +140,9 @@ def test_every_climate_loads_or_is_refused_with_its_reason(data):
         if reason:
             with pytest.raises(ew.InputError, match=reason):
                 read_wind(path)
+        elif isinstance(wind := read_wind(path), ew.Resource):
+            assert path.stem.removesuffix("_nc") in ("GriddedResource", "wrg_example")
         else:
-            wind = read_wind(path)
             mean[path.name] = wind.probability @ wind.speed_ms
     assert all(4 < speed < 11 for speed in mean.values())
     assert mean["UniformResource_nc.yaml"] == mean["UniformResource.yaml"] == pytest.approx(9.8)

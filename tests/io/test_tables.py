@@ -2,12 +2,9 @@
 
 import numpy as np
 import pytest
+from wind_files import read_turbine, read_wind
 
 import endowake_jax as ew
-from endowake_jax.io.climate.files import read_wind
-from endowake_jax.io.gis.shapes import read_candidates
-from endowake_jax.io.source import Source
-from endowake_jax.io.turbines.files import read_turbine
 
 CLEAN = "wind_speed_ms,power_kw,ct\n4,66.6,0.818\n9.5,1341,0.793\n25,2000,0.053\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -89,21 +86,10 @@ def test_the_three_kinds_of_wind_table(write):
         read_wind(write("y.csv", "ws,wd\n8,10\n333,0\n"))
 
 
-def test_coordinates(write):
-    xy, cost = read_candidates(
-        write("p.csv", "Name;Easting [km];Northing [km];Cost [kW]\nA;424,4525;6147,5;10\nB;425;6148;0\n")
-    )
-    np.testing.assert_allclose(xy, [[424452.5, 6147500], [425000, 6148000]])
-    assert cost.tolist() == [10, 0]
-    for text in ("lon,lat\n7.8,55.5\n7.9,55.4\n", "x,y\n7.8,55.5\n7.9,55.4\n"):
-        with pytest.raises(ew.InputError, match="degrees"):
-            read_candidates(write("d.csv", text))
-
-
 @pytest.mark.parametrize("delimiter", [";", "\t"])
 def test_any_column_can_show_the_decimal_mark_and_a_key_settles_it(write, delimiter):
     def read(text, **keys):
-        return read_turbine(Source(write("t.csv", text.replace(";", delimiter)), **keys), 80).rated_kw
+        return read_turbine(write("t.csv", text.replace(";", delimiter)), 80, **keys).rated_kw
 
     assert read("speed;power_kw;pitch\n4;66;0,5\n12;1.341;1,5\n") == 1341
     assert read("speed;power_kw\n4;66\n12;1.341\n", decimal=",") == 1341

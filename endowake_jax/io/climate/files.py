@@ -1,11 +1,10 @@
 """Wind files of every format."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from ...errors import InputError, located
 from ...model.resource import Resource
-from ...model.wind import DIRECTION_STEP_DEG, Wind
+from ...model.wind import Wind
 from .. import windio
 from ..archives import unpacked
 from ..documents import DOCUMENTS, NETCDF, read_document
@@ -21,13 +20,6 @@ from .variables import read_resource
 from .wasp import read_lib, read_tab
 
 _WASP = {".tab": read_tab, ".lib": read_lib, ".wrg": read_wrg, ".rsf": read_wrg}
-
-
-def read_wind(path: Path | Source, direction_step_deg: float = DIRECTION_STEP_DEG) -> Wind:
-    """One rose for the whole site, as in `read_wind(Path("mast.csv"))`."""
-    wind = read_climate(Source.of(path), Request(direction_step_deg, grids=False))
-    assert isinstance(wind, Wind)
-    return wind
 
 
 def read_climate(source: Source, request: Request) -> Wind | Resource:

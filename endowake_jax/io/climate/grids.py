@@ -21,16 +21,8 @@ _SCALES = np.array([1000, 10, 100])  # frequency in tenths of a percent, A in te
 _SPARSEST = 20  # lattice nodes for each point of the file
 
 
-def refuse_grid(request: Request) -> None:
-    if not request.grids:
-        raise InputError(
-            "this wind varies across the site, so it is no single rose; name it in a problem file"
-        )
-
-
 def read_wrg(source: Source, request: Request) -> Wind | Resource:
     """A .wrg has a first line with the grid's size; a .rsf has none, and may leave nodes out."""
-    refuse_grid(request)
     records, size = _records(source)
     xy, sectors = records[:, :2], records[:, 3:].reshape(len(records), -1, 3) / _SCALES
     heights, level = np.unique(records[:, 2], return_inverse=True)

@@ -26,8 +26,6 @@ class Request:
     sectors: int | None = None
     missing: Sequence[float] = ()
     repeats: str | None = None
-    grids: bool = True
-    """Whether a resource that varies over the site can be used."""
 
     def settled(self, heights_m: Sequence[float]) -> float | None:
         """The height that `height_m` names, or that is plainly the one nearest to the hub."""

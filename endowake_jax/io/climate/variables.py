@@ -66,8 +66,7 @@ def read_resource(source: Source, node: Node, request: Request) -> Wind | Resour
                 if unit not in column.units:
                     raise InputError(f"the unit of {key}, {unit!r}, is not known; give m/s and degrees")
                 values[key] = values[key]._replace(data=values[key].data * column.units[unit])
-        if across := _ACROSS & {dim for value in values.values() for dim in value.dims}:
-            grids.refuse_grid(request)
+        across = _ACROSS & {dim for value in values.values() for dim in value.dims}
         values, height_m = _at_height(values, fields, request)
         notes = _unused(fields, _USED)
         if across:

@@ -21,19 +21,9 @@ _INLINE: dict[str, tuple[type[schema.AnyTurbine], Any]] = {
 }
 
 
-def read_turbine(
-    path: Path | Source,
-    diameter_m: float | None = None,
-    rated_kw: float | None = None,
-    air_density: float | None = None,
-    cut_in_ms: float | None = None,
-    cut_out_ms: float | None = None,
-) -> Turbine:
-    """Read any turbine file. The arguments supply what a table cannot hold.
-
-    Example: `read_turbine(Path("curve.csv"), diameter_m=130)`
-    """
-    return _read(Source.of(path), Given(diameter_m, rated_kw, air_density, cut_in_ms, cut_out_ms))[0]
+def read_turbine(path: Path) -> Turbine:
+    """A turbine from a file that says all of it, as a .wtg does."""
+    return _read(Source(path), Given())[0]
 
 
 def turbine_section(problem: Source, value: Any, place: str) -> Turbine:
