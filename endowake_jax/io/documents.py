@@ -2,7 +2,6 @@
 
 import json
 import re
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +79,7 @@ class _Reader:
         """A file's value, and how many values it holds with every alias written out."""
         with located(path):
             if path.suffix.lower() in NETCDF:  # an included bathymetry is large, and never needed
-                return Deferred(partial(_located_netcdf, path)) if parents else read_netcdf(path), 1
+                return Deferred(path, read_netcdf) if parents else read_netcdf(path), 1
             text, real = read_text(path), path.resolve()
             if real in parents:
                 raise InputError("this file includes itself; break the cycle of !include")
@@ -138,11 +137,6 @@ class _Reader:
                 sizes[anchor] = total - before
             limits.within(total, limits.YAML_VALUES, "values, aliases included,", "use fewer aliases")
         return included, total
-
-
-def _located_netcdf(path: Path) -> dict[str, Any]:
-    with located(path):
-        return read_netcdf(path)
 
 
 def relative(document: Path, name: str) -> Path:

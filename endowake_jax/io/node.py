@@ -4,22 +4,24 @@ import difflib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, located
 from ..model import checks
 
 
 class Deferred:
     """An included file that is read only if something in it is asked for."""
 
-    def __init__(self, read: Callable[[], Any]) -> None:
-        self._read = read
+    def __init__(self, path: Path, read: Callable[[Path], Any]) -> None:
+        self.path, self._read = path, read
 
     @cached_property
     def value(self) -> Any:
-        return self._read()
+        with located(self.path):
+            return self._read(self.path)
 
 
 @dataclass(frozen=True)

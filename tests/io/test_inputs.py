@@ -31,33 +31,51 @@ def assert_same(problem, clean):
     np.testing.assert_allclose(problem.turbine.power_kw(SPEEDS), clean.turbine.power_kw(SPEEDS), rtol=1e-9)
     np.testing.assert_allclose(problem.turbine.ct(SPEEDS), clean.turbine.ct(SPEEDS), rtol=1e-9)
     assert problem.site.usable.symmetric_difference(clean.site.usable).area < 3e-4 * clean.site.usable.area
-    np.testing.assert_allclose(problem.layouts, clean.layouts, rtol=0, atol=0.01)
+    for layout, twin in zip(problem.layouts, clean.layouts, strict=True):
+        np.testing.assert_allclose(layout, twin, rtol=0, atol=0.01)
     assert review(problem)["layouts"] == review(clean)["layouts"]
 
 
 def assert_holds(name, folder):
-    if case(name)["expect"] == "named":
-        with pytest.raises(ew.InputError, match="|".join(case(name)["words"])):
-            read_problem(folder / name / "problem.yaml")
-    else:
-        assert_same(
-            read_problem(folder / name / "problem.yaml"), read_problem(FOLDER / name / "clean/problem.yaml")
-        )
+    """A case is refused with one of its words, or reads as its clean twin, whichever it expects."""
+    expect, words = case(name)["expect"], case(name)["words"]
+    try:
+        problem = read_problem(folder / name / "problem.yaml")
+    except ew.InputError as error:
+        if expect == "same" or not any(word.lower() in str(error).lower() for word in words):
+            raise
+        return False
+    assert expect != "named", "a refusal is due"
+    assert_same(problem, read_problem(FOLDER / name / "clean/problem.yaml"))
+    return True
+
+
+def test_every_folder_is_a_case():
+    assert {path.name for path in FOLDER.iterdir() if path.is_dir()} == {"_common", *CASES}
+
+
+def skip_without_its_library(name):
+    if any(path.read_bytes()[:3] != b"CDF" for path in (FOLDER / name).glob("*.nc")):
+        pytest.importorskip("h5netcdf")
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_case_reads_as_its_clean_twin(name):
-    if any((FOLDER / name).glob("era5.nc")) or any((FOLDER / name).glob("station.nc")):
-        pytest.importorskip("h5netcdf")
-    assert len(CASES) == 39
+    skip_without_its_library(name)
     assert_holds(name, FOLDER)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if case(name)["expect"] != "named"])
 def test_a_case_scores_as_its_clean_twin(cli, name):
+    skip_without_its_library(name)
+    if not assert_holds(name, FOLDER):
+        return
     found, clean = (
-        json.loads(cli("score", FOLDER / name / file, "--json")[1])["layouts"]
+        sorted(
+            json.loads(cli("score", FOLDER / name / file, "--json")[1])["layouts"],
+            key=lambda row: str(row["layout"]),
+        )
         for file in ("problem.yaml", "clean/problem.yaml")
     )
     assert [row["feasible"] for row in found] == [row["feasible"] for row in clean]

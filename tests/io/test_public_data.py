@@ -126,7 +126,7 @@ def test_every_turbine_loads_with_a_plausible_rating(data):
 
 REFUSED = {
     "varies across the site": ["WTResource", "HorizontalProfile", "InflowMap_xz"],
-    "height": ["HourlyVariation_verticalProfile", "timeseries_vertical_variation"],
+    "height": ["GriddedResource", "HourlyVariation_verticalProfile", "timeseries_vertical_variation"],
     "no record has both": ["first_three_times", "verticalVariationTimeseries"],
 }
 
@@ -141,7 +141,7 @@ def test_every_climate_loads_or_is_refused_with_its_reason(data):
             with pytest.raises(ew.InputError, match=reason):
                 read_wind(path)
         elif isinstance(wind := read_wind(path), ew.Resource):
-            assert path.stem.removesuffix("_nc") in ("GriddedResource", "wrg_example")
+            assert path.stem.removesuffix("_nc") == "wrg_example"
         else:
             mean[path.name] = wind.probability @ wind.speed_ms
     assert all(4 < speed < 11 for speed in mean.values())

@@ -14,8 +14,9 @@ _NUMBER = r"\d+(?:[.,]\d+)?"
 _RANGE = re.compile(rf"[\[(>]?\s*(-?{_NUMBER})\s*(?:-|—|to|bis|\.\.+|;|, |-\s*<)\s*(-?{_NUMBER})\s*[\])]?")
 _DEGREE_SIGN = re.compile(r"\s*(?:â?[°˚]|(?<=\d)o\b|deg(?:rees?)?)")
 _SEXAGESIMAL = re.compile(
-    rf"([nsew+-]?)\s*({_NUMBER})(?:\D+?({_NUMBER}))?(?:\D+?({_NUMBER}))?[\s°'\"′’”]*([nsew]?)"
+    rf"([nsew+-]?)\s*({_NUMBER})(?:\D+?({_NUMBER}))?(?:\D+?({_NUMBER}))?[\s°'\"′’”dm]*([nsew]?)"
 )
+_LETTERED_SECONDS = re.compile(rf"(\d)\s*m(?:in)?\s*({_NUMBER})\s*s(?:ec)?")  # this s is not south
 
 
 def number(text: str) -> float | None:
@@ -65,9 +66,10 @@ def of_twelve(direction_deg: Floats) -> Floats:
 
 
 def degrees(cell: str) -> float | None:
-    """A longitude or latitude such as `53°37'12.5"n`, `w 8 30.2` or `8.99° e`."""
+    """A longitude or latitude such as `53°37'12.5"n`, `53d37m12.5s`, `w 8 30.2` or `8.99° e`."""
+    cell = _LETTERED_SECONDS.sub(r"\1'\2'", cell)
     found = _SEXAGESIMAL.fullmatch(cell)
-    if found is None or (found[1] and found[5]) or not re.search(r"[°'′:nsew\s]", cell):
+    if found is None or (found[1] and found[5]) or not re.search(r"[°'′:dnsew\s]", cell):
         return None
     whole, minutes, seconds = (number(part or "0") or 0.0 for part in found.groups()[1:4])
     if max(minutes, seconds) > 60:
