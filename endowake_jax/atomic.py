@@ -1,34 +1,78 @@
-"""Write files whole or not at all."""
+"""Write files whole or not at all, and beside any that another program holds open."""
 
+import errno
+import itertools
+import logging
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
 
+_PAUSES_SECONDS = 0.02, 0.1
+"""A virus scanner holds a new file for a moment; a spreadsheet holds it until it is closed."""
+
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write beside `path`, and move the file into place only once it is complete and on disk."""
+def replacing(path: Path, diverted: Callable[[Path], None] | None = None) -> Iterator[BinaryIO]:
+    """Write a temporary file, and move it to `path` only once it is complete and on disk.
+
+    Windows cannot replace a file that is open in another program. The content then goes to a free name
+    beside it, such as `layout.new-1.csv`. `diverted` hears that path; by default a warning is logged.
+    """
     target = path.resolve()
-    temporary = _beside(target)
+    temporary = _temporary(target)
     try:
         with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
+        with suppress(OSError):
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        if not _replaced(temporary, target):
+            other = free_name(path)
+            temporary.replace(other)
+            if diverted is None:
+                logging.getLogger(__package__).warning(locked_note(path, other))
+            else:
+                diverted(other)
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
-        if os.path.lexists(temporary):
+        with suppress(OSError):
             temporary.unlink()
+
+
+def free_name(path: Path) -> Path:
+    """The first of `layout.new-1.csv`, `layout.new-2.csv` and so on that does not exist."""
+    names = (path.with_name(f"{path.stem}.new-{number}{path.suffix}") for number in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def locked_note(path: Path, other: Path) -> str:
+    return f"{path} is locked, perhaps open in another program, so the new one is written as {other.name}."
+
+
+def is_locked(error: OSError) -> bool:
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
+
+
+def _replaced(temporary: Path, target: Path) -> bool:
+    """False if the target is locked."""
+    for pause in (0, *_PAUSES_SECONDS):
+        time.sleep(pause)
+        try:
+            temporary.replace(target)
+            return True
+        except OSError as error:
+            if not (is_locked(error) and target.is_file()):
+                raise
+    return False
 
 
 def write_text(path: Path, text: str) -> None:
@@ -45,7 +89,7 @@ def check_output(path: Path, suffixes: tuple[str, ...] = (), inputs: tuple[Path 
             raise InputError(f"{path}: this is not a regular file; give the name of a file")
         if path.exists() and any(i and i.exists() and path.samefile(i) for i in inputs):
             raise InputError(f"{path}: this is also an input, and would be lost; choose another name")
-        probe = _beside(path.resolve())
+        probe = _temporary(path.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
@@ -62,7 +106,7 @@ def prepare_folder(path: Path, names: tuple[str, ...]) -> None:
         check_output(path / name)
 
 
-def _beside(path: Path) -> Path:
+def _temporary(path: Path) -> Path:
     return path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.part")
 
 

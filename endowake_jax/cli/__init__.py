@@ -1,5 +1,8 @@
 """The `endowake` command. Modules here import nothing heavy until a command runs."""
 
+import atexit
+import gc
+import logging
 import os
 import signal
 import sys
@@ -10,6 +13,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError
+from . import common
 from .calibrate import calibrate
 from .check import check
 from .example import example
@@ -46,9 +50,21 @@ def endowake() -> None:
     """
 
 
+class _Notes(logging.Handler):
+    """Shows the library's warnings, such as that of a locked output, as notes."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        common.note(record.getMessage())
+
+
+_notes = _Notes(logging.WARNING)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with one message, and SIGTERM acts as Ctrl-C does."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    atexit.register(gc.freeze)  # or Python would spend half a second on a last search for garbage
+    logging.getLogger("endowake_jax").addHandler(_notes)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

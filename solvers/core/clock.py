@@ -12,6 +12,8 @@ from endowake_jax.model import checks
 
 from . import compiling
 
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+
 
 class Stopped(Exception):
     """The time is up, or the user asked to stop."""
@@ -56,7 +58,7 @@ class Clock:
 
     @contextmanager
     def hearing_signals(self) -> Iterator[None]:
-        """Turn Ctrl-C and SIGTERM into a request to stop. A second one stops at once."""
+        """Turn Ctrl-C, SIGTERM and Windows' Ctrl-Break into a request to stop. A second one stops at once."""
 
         def hear(*_: Any) -> None:
             if self.interrupted:
@@ -64,7 +66,7 @@ class Clock:
             self.interrupted = True
 
         main = threading.current_thread() is threading.main_thread()
-        before = {s: signal.signal(s, hear) for s in (signal.SIGINT, signal.SIGTERM) if main}
+        before = {s: signal.signal(s, hear) for s in _STOP_SIGNALS if main}
         try:
             yield
         finally:
