@@ -29,9 +29,9 @@ class Command:
     cpu_seconds: float
 
 
-def endowake(*arguments: object, **environment: str) -> Command:
+def endowake(*arguments: object, python: str = sys.executable, **environment: str) -> Command:
     """Run a whole command in a new process, and measure its time and peak memory."""
-    command = [sys.executable, "-m", "endowake_jax", *map(str, arguments)]
+    command = [python, "-P", "-m", "endowake_jax", *map(str, arguments)]
     with tempfile.TemporaryFile() as errors:
         started = time.perf_counter()
         process = subprocess.Popen(
