@@ -21,8 +21,8 @@ from ..model.problem import Problem
 from ..model.wake.fit import Fit
 from ..model.wake.kernel import Kernel
 from ..model.wake.registry import MODELS
+from . import farm
 from .result import Calibration
-from .training import Scope, fit_cell_d, takes_summed
 
 _CODE = (
     "calibration/**/*.py",
@@ -71,23 +71,12 @@ def stored_fit(
     if path is not None:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             kept = json.loads(path.read_text())
-            arrays = (np.array(kept[name]) for name in ("losses", "reference", "fitted"))
-            losses, reference, fitted = arrays
-            return Calibration(
-                Kernel(**kept["kernel"]),
-                kept["residual"],
-                kept["errors"],
-                losses,
-                reference,
-                fitted,
-                tuple(kept["notes"]),
-            )
-
-    from .farm import fit_farm  # optax is slow to import, and a cached fit does not need it
-
+            arrays = {name: np.array(kept[name]) for name in ("losses", "reference", "fitted")}
+            kernel, notes = Kernel(**kept["kernel"]), tuple(kept["notes"])
+            return Calibration(kernel, kept["residual"], kept["errors"], notes=notes, **arrays)
     if announce is not None:
         announce(f"Fitting the kernel to the {fit.model} model; the fit is kept for later runs.")
-    result = fit_farm(problem, fit, progress=progress)
+    result = farm.fit_farm(problem, fit, progress=progress)
     if path is not None:
         with contextlib.suppress(InputError):
             write_text(path, json.dumps(asdict(result), default=np.ndarray.tolist))
@@ -96,16 +85,13 @@ def stored_fit(
 
 def _key(problem: Problem, fit: Fit) -> str:
     """A digest of all that the fit depends on: its code, its model, and what it takes from the problem."""
-    scope: object = problem.wind, problem.site, problem.suggested_count
-    if takes_summed(problem, fit):
-        scope = Scope.of(problem), fit_cell_d(problem, fit)
     model: list[object] = [fit.model, fit.k, fit.ti, fit.cell_width_d, fit.thrust_levels, fit.fields]
     if library := MODELS[fit.model].library:
         with contextlib.suppress(metadata.PackageNotFoundError):  # the fit will name it
             model.append(metadata.version(library))
     if fit.file is not None:
         model.append(_floris_input(Path(fit.file)))
-    return fingerprint(__version__, _code(), problem.turbine, scope, model)
+    return fingerprint(__version__, _code(), farm.fit_inputs(problem, fit), model)
 
 
 @cache

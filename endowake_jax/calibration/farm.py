@@ -8,25 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import FitError
 from ..model.problem import Problem
-from ..model.turbine import Turbine
+from ..model.site import Grid
 from ..model.wake.fit import Fit
-from ..model.wake.summed import CELL_WIDTH_D, Summed
-from ..references.power import wake_model
+from ..references.adapters import wake_model
 from ..references.wake_model import Farm, WakeModel, Winds
 from . import training
 from .optimise import MOST_STEPS
 from .paper.farm import fit_paper, paper_numbers
 from .result import Calibration
-from .summed.farm import Answer, ask, fit_summed, predict
-from .summed.validation import WARNING, judge
-from .training import Scope, fit_cell_d, takes_summed
+from .summed.farm import Answer, ask, fit_summed, summed_kw
+from .summed.validation import WARNING, validate
+from .training import Scope, fit_cell_d
 
 _SEED = 0
 _DENSITIES, _HELD_OUT_DENSITIES = 5, (0.1, 0.45, 0.8)
-_THREE_FIELDS_REACH_D = 130
 
 
 def fit_model(problem: Problem, model: Any, fit: Fit | None = None) -> Calibration:
@@ -63,50 +60,45 @@ def fit_farm(
     return _fit(problem, wake_model(problem.turbine, fit), fit, steps, progress)
 
 
+def takes_summed(problem: Problem, fit: Fit) -> bool:
+    """Whether the fit is of the summed form. A grid under axial winds is the paper's own case."""
+    return fit.form == "summed" and not (isinstance(problem.site, Grid) and problem.wind.is_axial)
+
+
+def fit_inputs(problem: Problem, fit: Fit) -> tuple[object, ...]:
+    """All that `fit_farm` takes from the problem."""
+    if takes_summed(problem, fit):
+        return Scope.of(problem), fit_cell_d(problem, fit)
+    return problem.turbine, problem.wind, problem.site, problem.suggested_count
+
+
 def _fit(
     problem: Problem, model: WakeModel, fit: Fit, steps: int, progress: Callable[[float], None] | None
 ) -> Calibration:
     if not takes_summed(problem, fit):
-        result = fit_paper(problem.alone(), model, fit, fit_cell_d(problem, fit), steps)
-        return replace(result, notes=(*result.notes, *model.notes))
-    turbine, scope, rng = problem.turbine, Scope.of(problem), np.random.default_rng(_SEED)
-    notes = (*model.notes, *_lone_turbine(model, turbine, scope))
+        return fit_paper(problem, model, fit, steps)
+    scope, rng = Scope.of(problem), np.random.default_rng(_SEED)
+    notes = (*model.notes, *_lone_turbine_notes(model, scope))
     plans = np.linspace(0, 1, _DENSITIES), np.array(_HELD_OUT_DENSITIES)
     samples = [[*training.farms(scope, plan, rng), *training.pairs(scope, rng)] for plan in plans]
     work = sum(sample.work for part in samples for sample in part)
 
     def answer(sample: training.Sample) -> Answer:
-        found = ask(model, turbine, scope, sample)
+        found = ask(model, scope, sample)
         if progress is not None:
             progress(0.7 * sample.work / work)
         return found
 
     seen, unseen = (list(map(answer, part)) for part in samples)
-    fields = fit.fields or (3 if scope.reach_d <= _THREE_FIELDS_REACH_D else 4)
-    width = fit.cell_width_d or CELL_WIDTH_D
-    summed, losses = fit_summed(turbine, scope, seen, fields, width, model.follows_thrust, steps)
-    fitted = replace(model, power_kw=partial(_power_kw, summed))
-    verdict = judge(fitted, turbine, scope, seen, unseen)
-    kernel = replace(paper_numbers(turbine, scope, fitted, fit, fit_cell_d(problem, fit)), summed=summed)
-    return Calibration(
-        kernel,
-        verdict.residual,
-        verdict.errors,
-        losses,
-        verdict.reference,
-        verdict.fitted,
-        verdict.notes + notes,
-    )
+    summed, losses = fit_summed(scope, seen, fit, model.follows_thrust, steps)
+    fitted = replace(model, power_kw=partial(summed_kw, summed), notes=notes)
+    kernel = replace(paper_numbers(scope, fitted, fit, fit_cell_d(problem, fit)), summed=summed)
+    return validate(kernel, losses, fitted, scope, seen, unseen)
 
 
-def _power_kw(summed: Summed, farm: Farm, winds: Winds) -> Floats:
-    (turbine,) = farm.types
-    return predict(summed, turbine, winds.speed_ms, farm.xy_m / turbine.diameter_m, winds.direction_deg)
-
-
-def _lone_turbine(model: WakeModel, turbine: Turbine, scope: Scope) -> tuple[str, ...]:
+def _lone_turbine_notes(model: WakeModel, scope: Scope) -> tuple[str, ...]:
     """A note where the model's power without wakes is not that of the problem's curve."""
-    speeds = np.array(scope.speed_ms)
+    turbine, speeds = scope.turbine, np.array(scope.speed_ms)
     alone = model.power_kw(Farm.of(turbine, np.zeros((1, 2))), Winds.grid(np.array([270.0]), speeds))[0, 0]
     ratio = (alone - turbine.power_kw(speeds)) @ np.array(scope.probability) / scope.free_kw + 1
     if not 0.5 < ratio < 2:
@@ -118,4 +110,4 @@ def _lone_turbine(model: WakeModel, turbine: Turbine, scope: Scope) -> tuple[str
         f"Without wakes the model gives {ratio - 1:+.1%} against the problem's power curve, as shear or "
         "air density can. Scores take its wake losses, and the problem's curve."
     )
-    return (note,) * bool(abs(ratio - 1) > 0.002)
+    return (note,) if abs(ratio - 1) > 0.002 else ()

@@ -15,12 +15,12 @@ from ..model.site import Area
 from ..model.wake.fit import Fit
 from ..model.wake.measurements import FARM, Measurements
 from ..model.wake.summed import CELL_WIDTH_D
-from .optimise import MOST_STEPS, require_signal, rms
+from .farm import takes_summed
+from .optimise import MOST_STEPS
 from .paper.measured import fit_paper, predict_paper
-from .result import Calibration
+from .result import Calibration, require_signal, rms
 from .summed.measured import fit_summed, predict_summed
-from .summed.parameters import Form
-from .training import takes_summed
+from .summed.parameters import Shape
 
 FEWEST_ROWS = 8
 _FIELDS = 2  # measurements within one farm say little of a third
@@ -54,19 +54,14 @@ def fit_measurements(
     if np.ptp(target[train]) < 1e-9:
         raise FitError("every measurement has the same efficiency, so none shows a wake; check them")
 
-    form, notes = (
-        _form(problem),
-        [f"Fitted on {train.sum():,} measurements and tested on {np.sum(~train):,} others."],
-    )
+    notes = [f"Fitted on {train.sum():,} measurements and tested on {np.sum(~train):,} others."]
     if problem.existing:
         notes.append("`existing` is left out: list every turbine that stood then in the measured layout.")
-    problem, root_weight = (
-        _around(problem.alone(), points),
-        np.sqrt(data.weight * train / data.weight[train].sum()),
-    )
+    problem = _around(problem.alone(), points)
+    root_weight = np.sqrt(data.weight * train / data.weight[train].sum())
     kernel, losses = fit_paper(problem, points, data, target, root_weight, start, steps)
-    if form is not None:
-        summed, losses = fit_summed(problem, points, data, target, root_weight, form, steps)
+    if (shape := _summed_shape(problem)) is not None:
+        summed, losses = fit_summed(problem, points, data, target, root_weight, shape, steps)
         kernel = replace(kernel, summed=summed)
     fitted = predict_measurements(replace(problem, wake=kernel), points, data)
     error = fitted - target
@@ -92,13 +87,13 @@ def predict_measurements(problem: Problem, layouts: Any, data: Measurements) -> 
     return predict_paper(problem, points, data)
 
 
-def _form(problem: Problem) -> Form | None:
+def _summed_shape(problem: Problem) -> Shape | None:
     """The summed form to fit; none if the problem is, or asks to be, in the paper form."""
     wake = problem.wake
     if isinstance(wake, Fit):
-        form = Form(wake.fields or _FIELDS, wake.cell_width_d or CELL_WIDTH_D, 0)
-        return form if takes_summed(problem, wake) else None
-    return None if problem.summed is None else Form(_FIELDS, problem.summed.cell_width_d, 0)
+        shape = Shape(wake.fields or _FIELDS, wake.cell_width_d or CELL_WIDTH_D, 0)
+        return shape if takes_summed(problem, wake) else None
+    return None if problem.summed is None else Shape(_FIELDS, problem.summed.cell_width_d, 0)
 
 
 def _around(problem: Problem, points: Points) -> Problem:

@@ -1,18 +1,19 @@
 """Least squares over valid kernels, by optax's L-BFGS."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 from ..arrays import Floats
 from ..errors import FitError
 from ..flow.paper.sweep import Coefficients
+from ..model.wake.kernel import Kernel
 
 Residuals = Callable[[Any, Any], Array]
 
@@ -21,8 +22,6 @@ _CEILINGS = np.array([1.0, 1.0, 1.0, 1 - 1e-9, 4.0])
 _PROBE = 1e-5
 _DAMPING = 0.3
 _STEPS_A_RUN = 15  # after which the axes are whitened afresh
-_LBFGS = optax.scale_by_lbfgs(_STEPS_A_RUN, scale_init_precond=False)
-_update = jax.jit(_LBFGS.update)
 _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
@@ -55,20 +54,20 @@ def unconstrain(coefficients: Coefficients) -> Floats:
     return np.arcsin(np.sqrt(np.clip(shares / _CEILINGS, 0.01, 0.99)))
 
 
-_constrain = jax.jit(constrain)
-
-
-def coefficients_at(angles: Floats) -> Coefficients:
-    """`constrain`, as Python numbers."""
+def kernel_at(angles: Floats, kernel: Kernel, fits_exponent: bool = True) -> Kernel:
+    """`kernel` with the numbers of `constrain(angles)`; its thrust exponent too, if that was fitted."""
     with jax.enable_x64(True):
-        return Coefficients(*map(float, _constrain(angles)))
+        numbers: dict[str, Any] = jax.tree.map(float, quick_jit(constrain)(angles))._asdict()
+    if not fits_exponent:
+        del numbers["thrust_exponent"]
+    return replace(kernel, **numbers)
 
 
-def first_guess(cell_width_d: float, cell_length_d: float) -> Coefficients:
-    """A kernel that spreads and recovers, per metre, about as real wakes do."""
+def first_guess(cell_width_d: float, cell_length_d: float) -> Floats:
+    """The angles of a kernel that spreads and recovers, per metre, about as real wakes do."""
     variance = min(0.04 * cell_length_d / cell_width_d**2, 2.5)  # α + 4β, in cells² a plane
     beta = max(variance / 16, (variance - 0.8) / 3)
-    return Coefficients(max(variance - 4 * beta, 0.05), beta, 1 - 0.9**cell_length_d, 0.4, 1.0)
+    return unconstrain(Coefficients(max(variance - 4 * beta, 0.05), beta, 1 - 0.9**cell_length_d, 0.4, 1.0))
 
 
 def least_squares(
@@ -129,6 +128,14 @@ def _quick_options() -> dict[str, Any] | None:
     return _QUICK_OPTIONS if jax.default_backend() == "cpu" else None
 
 
+@cache
+def _lbfgs() -> tuple[Any, Any]:
+    import optax  # it is slow to import, and a fit that is in the cache does not need it
+
+    lbfgs = optax.scale_by_lbfgs(_STEPS_A_RUN, scale_init_precond=False)
+    return lbfgs, jax.jit(lbfgs.update)
+
+
 def _descend(
     misfit: Callable[[Floats], Floats],
     slope: Callable[[Floats], Floats],
@@ -140,11 +147,11 @@ def _descend(
 
     The line search is out here, because compiling the model into it takes longer than a fit.
     """
-    at = np.zeros(len(origin))
-    state = _LBFGS.init(at)
+    at, (lbfgs, update) = np.zeros(len(origin)), _lbfgs()
+    state = lbfgs.init(at)
     for _ in range(_STEPS_A_RUN):
         gradient = slope(origin + basis @ at) @ basis
-        uphill, state = _update(gradient, state, at)
+        uphill, state = update(gradient, state, at)
         gain = float(gradient @ np.asarray(uphill))
         for length in 0.4 ** np.arange(12) if gain > 0 else ():
             trial = at - length * np.asarray(uphill)
@@ -154,21 +161,6 @@ def _descend(
             return
         at, errors = trial, found
         yield origin + basis @ at, errors
-
-
-def require_signal(error_rms: float, reference: Floats, weights: Floats | None = None) -> None:
-    """Refuse a fit that does no better than a constant."""
-    spread = rms(reference - np.average(reference, weights=weights), weights)
-    if error_rms > 0.95 * spread:
-        raise FitError(
-            f"the fit explains nothing: its RMS error, {error_rms:.3g}, is no smaller than the "
-            f"data's own spread, {spread:.3g}; check the units, the direction convention "
-            "(where the wind comes from) and the order of the turbines"
-        )
-
-
-def rms(values: Floats, weights: Floats | None = None) -> float:
-    return float(np.sqrt(np.average(values**2, weights=weights)))
 
 
 def _whitening(misfit: Callable[[Floats], Floats], origin: Floats, base: Floats, check: bool) -> Floats:

@@ -1,14 +1,17 @@
-"""What every fit returns."""
+"""What every fit returns, and the test that every fit must pass."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Floats
+from ..errors import FitError
 from ..model.wake.kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A fitted kernel, and how well it fits. `docs/calibration.md` defines each fit's errors."""
+    """A fitted kernel, and how well it fits. The manual defines each fit's `errors`."""
 
     kernel: Kernel
     residual: float
@@ -20,3 +23,18 @@ class Calibration:
     fitted: Floats
     """Target and prediction: a field of deficits, or efficiencies that the fit did not see."""
     notes: tuple[str, ...] = ()
+
+
+def require_signal(error_rms: float, reference: Floats, weights: Floats | None = None) -> None:
+    """Refuse a fit that does no better than a constant."""
+    spread = rms(reference - np.average(reference, weights=weights), weights)
+    if error_rms > 0.95 * spread:
+        raise FitError(
+            f"the fit explains nothing: its RMS error, {error_rms:.3g}, is no smaller than the "
+            f"data's own spread, {spread:.3g}; check the units, the direction convention "
+            "(where the wind comes from) and the order of the turbines"
+        )
+
+
+def rms(values: Floats, weights: Floats | None = None) -> float:
+    return float(np.sqrt(np.average(values**2, weights=weights)))

@@ -29,11 +29,6 @@ _GAP = 2 / 3  # the least distance in a scattered farm, over its spacing
 _PAIR_DIRECTIONS = 24
 
 
-def takes_summed(problem: Problem, fit: Fit) -> bool:
-    """Whether the fit is of the summed form. A grid under axial winds is the paper's own case."""
-    return fit.form == "summed" and not (isinstance(problem.site, Grid) and problem.wind.is_axial)
-
-
 def fit_cell_d(problem: Problem, fit: Fit) -> tuple[float, float]:
     """Width and length of the paper form's cells: a grid's own under axial winds, else about D/5."""
     cell = problem.cell_d
@@ -44,8 +39,9 @@ def fit_cell_d(problem: Problem, fit: Fit) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Scope:
-    """All that a fit takes from a problem, beside its turbine. Sizes are rounded, so edits keep the fit."""
+    """All that a fit takes from a problem. Sizes are rounded, so edits keep the fit."""
 
+    turbine: Turbine
     area_d: float
     """Ground for turbines, in D²."""
     reach_d: float
@@ -67,6 +63,7 @@ class Scope:
         rotor_m = min(t.diameter_m for t in (turbine, *(g.turbine for g in problem.existing)) if t)
         reach_d = 2 * shapely.minimum_bounding_radius(shapely.multipoints([*outline, *problem.existing_m]))
         return cls(
+            turbine,
             2 ** (round(2 * math.log2(np.clip(area_d, *_AREA_RANGE_D))) / 2),
             2 ** (math.ceil(2 * math.log2(np.clip(reach_d / rotor_m, *_REACH_RANGE_D))) / 2),
             *_speeds(turbine, problem.wind.speed_ms, problem.wind.probability),

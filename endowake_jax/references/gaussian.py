@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..flow.lattice import wind_axes
-from ..model.curves import Piecewise
 from ..model.turbine import BETZ_THRUST
 from ..model.wake.fit import Fit
 from ..model.wake.registry import GROWTH_RATE, MODELS
@@ -108,9 +107,7 @@ class GaussianFlow:
         """Each turbine's power, or its derivative in the turbine's speed."""
         power = np.zeros(self.shape)
         for kind, turbine in enumerate(self.farm.types):
-            own, curve = self.farm.kind == kind, turbine.power
-            if derivative:
-                curve = Piecewise(curve.knots, np.roll(curve.coefficients * np.arange(4), -1, axis=1))
+            own, curve = self.farm.kind == kind, turbine.power.derivative() if derivative else turbine.power
             speed = self.speed_ms[:, own]
             power[:, own] = curve(speed) * (speed > 0) * self.running[kind, :, None]
         return power

@@ -1,9 +1,7 @@
 """Layouts under a reference model: their power, its gradient, and the model's lone wake."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,59 +12,16 @@ from ..errors import InputError
 from ..flow import dispatch
 from ..model.layouts import as_layouts, as_points
 from ..model.problem import Problem
-from ..model.turbine import BETZ_THRUST, Turbine
+from ..model.turbine import BETZ_THRUST
 from ..model.wake.fit import Fit
 from ..model.wake.registry import BUILT_IN, MODELS
-from .gaussian import IEA37_WIDTH, GaussianFlow, gaussian_power
-from .gaussian import gaussian_deficit as gaussian_deficit
+from .adapters import wake_model
+from .gaussian import IEA37_WIDTH, GaussianFlow, gaussian_deficit
 from .rose import Rose
-from .wake_model import Farm, WakeModel, Winds
+from .wake_model import Farm, Winds
 
 _PAIRS_AT_ONCE = 8_000_000  # turbines² × directions in one block of a built-in model
 _STATES_AT_ONCE = 60_000  # turbines × winds in one call of another model
-
-
-def wake_model(turbine: Turbine, model: Any) -> WakeModel:
-    """One interface to a `Fit`'s model, a PyWake model, a `FlorisModel` or a caller's function."""
-    from . import floris, pywake
-
-    packages = {kind.__module__.partition(".")[0] for kind in type(model).__mro__}
-    if isinstance(model, Fit):
-        if model.model in BUILT_IN:
-            found = WakeModel(f"{model.model}, k {model.k:g}", partial(gaussian_power, model))
-        elif model.file is not None:
-            return floris.file_model(Path(model.file), turbine, model.ti)
-        else:
-            found = pywake.named_model(model, turbine)
-        notes = [f"The {model.model} model has no use for ti: its wakes grow at the rate k."] * (
-            model.has_growth_rate and model.ti is not None
-        )
-        if model.model != "iea37" and turbine.thrust is None:
-            notes.append("The turbine has no thrust curve: Ct is taken as 8/9 at every speed.")
-        return replace(found, notes=tuple(notes), follows_thrust=model.model != "iea37")
-    if "py_wake" in packages and hasattr(model, "windTurbines"):
-        return pywake.given_model(model, turbine)
-    if "floris" in packages and hasattr(model, "core"):
-        return floris.given_model(model, turbine)
-    if packages & {"py_wake", "floris"} or isinstance(model, type) or not callable(model):
-        raise InputError(
-            f"the model is a {type(model).__name__}; give an ew.Fit, a PyWake wind-farm model, a "
-            "FlorisModel, or a function (xy_m, direction_deg, speed_ms) -> kW as (winds, turbines)"
-        )
-    return WakeModel(getattr(model, "__name__", type(model).__name__), partial(_called, model))
-
-
-def _called(function: Callable[..., ArrayLike], farm: Farm, winds: Winds) -> Floats:
-    if farm.kind.any():
-        raise InputError("a function knows one type of turbine, and `existing` holds another; use a library")
-    direction, speed = winds.listed()
-    power = np.asarray(function(farm.xy_m.copy(), direction, speed.copy()), np.float64)
-    if power.shape != (len(speed), len(farm.xy_m)):
-        raise InputError(
-            f"the model returns shape {power.shape} for {len(speed)} winds and {len(farm.xy_m)} "
-            "turbines; return the kW of each turbine in each wind, as (winds, turbines)"
-        )
-    return power.reshape(*winds.speed_ms.shape, -1).swapaxes(1, 2)
 
 
 def reference_power(problem: Problem, layouts: Any, fit: Any = None) -> Floats:

@@ -1,6 +1,7 @@
 """PyWake's models as references."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,16 +15,16 @@ from .libraries import curves, hub_height_m, library, other_turbine
 from .wake_model import Farm, WakeModel, Winds
 
 
-def named_model(fit: Fit, turbine: Turbine) -> WakeModel:
-    """One of PyWake's literature models, as the registry names it."""
+def named_power(fit: Fit, turbine: Turbine) -> Callable[[Farm, Winds], Floats]:
+    """The power under one of PyWake's literature models, as the registry names it."""
     need = partial(library, extra="pywake", purpose=f"the {fit.model} model")
     site = need("py_wake.site").UniformSite(ti=fit.ti or TURBULENCE)
+    if not fit.has_growth_rate:
+        need("h5py")  # for the Gaussian models' table of rotor overlaps
     module, _, name = MODELS[fit.model].definition.rpartition(".")
-    build = partial(getattr(need(f"py_wake.literature.{module}"), name), site, _turbines([_turbine(turbine)]))
-    if fit.has_growth_rate:
-        return WakeModel(f"{fit.model}, k {fit.k:g}", partial(_power_kw, build(k=float(fit.k))))
-    need("h5py")  # for the table of rotor overlaps
-    return WakeModel(f"{fit.model}, ti {fit.ti or TURBULENCE:g}", partial(_power_kw, build()))
+    definition = getattr(need(f"py_wake.literature.{module}"), name)
+    settings = {"k": float(fit.k)} if fit.has_growth_rate else {}
+    return partial(_power_kw, definition(site, _turbine(turbine), **settings))
 
 
 def given_model(model: Any, turbine: Turbine) -> WakeModel:
@@ -35,7 +36,7 @@ def given_model(model: Any, turbine: Turbine) -> WakeModel:
     if len(own.types()) == 1:
         notes = other_turbine(turbine, "PyWake", float(own.diameter()), lambda v: own.power(v) / 1000)
     if notes:
-        model.windTurbines = _turbines([_turbine(turbine)])
+        model.windTurbines = _turbine(turbine)
     data = getattr(model.site, "ds", None)
     if data is not None and (places := {"x", "y", "i"} & set(data.dims)):
         even = {"P": 1.0} | (
@@ -47,10 +48,12 @@ def given_model(model: Any, turbine: Turbine) -> WakeModel:
 
 
 def _power_kw(model: Any, farm: Farm, winds: Winds) -> Floats:
+    from py_wake.wind_turbines import WindTurbines
+
     kinds: dict[str, Any] = {}
     if farm.kind.any():
         model, own = copy.copy(model), model.windTurbines
-        model.windTurbines = _turbines([own, *map(_turbine, farm.types[1:])])
+        model.windTurbines = WindTurbines.from_WindTurbine_lst([own, *map(_turbine, farm.types[1:])])
         kinds = {"type": farm.kind}
     on_grid = (winds.speed_ms == winds.speed_ms[0]).all()  # PyWake is faster on one
     direction, speed = (winds.direction_deg, winds.speed_ms[0]) if on_grid else winds.listed()
@@ -66,9 +69,3 @@ def _turbine(turbine: Turbine) -> Any:
     speed_ms, power_kw, ct = curves(turbine)
     table = PowerCtTabular(speed_ms, power_kw, "kW", ct)
     return WindTurbine(turbine.name, turbine.diameter_m, hub_height_m(turbine), table)
-
-
-def _turbines(each: list[Any]) -> Any:
-    from py_wake.wind_turbines import WindTurbines
-
-    return each[0] if len(each) == 1 else WindTurbines.from_WindTurbine_lst(each)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.problem import Problem
+from ..model.wind import weibull_bins
 from .wake_model import Winds
 
 _NUDGE_M = 0.01
@@ -24,8 +25,8 @@ class Rose:
             rows = (column[running] for column in (wind.direction_deg, wind.speed_ms, wind.probability))
             self.winds, self.probability = _tabulated(*rows)
             return
-        directions, top = np.unique(wind.direction_deg), max(turbine.cut_out_ms for turbine in types)
         stops = [turbine.cut_out_ms for turbine in types]
+        directions, top = np.unique(wind.direction_deg), max(stops)
         # Fine bins where power rises, and coarse ones where it is level.
         edges = np.union1d(np.append(np.arange(0, 0.6 * top, 0.5), stops), np.linspace(0.6 * top, top, 6))
         middles = (edges[1:] + edges[:-1]) / 2
@@ -38,11 +39,10 @@ class Rose:
         if self.resource is None:
             return np.repeat(self.probability[part, None], len(xy_m), axis=1)
         known, sector = self.resource.covers(xy_m), self._sector[part]
-        frequency, a, k = (values.T[sector, :, None] for values in self.resource.at(xy_m[known]))
-        with np.errstate(over="ignore"):
-            within = -np.diff(np.exp(-((self._edges / a) ** k)))
+        frequency, a, k = (values.T[sector] for values in self.resource.at(xy_m[known]))
+        within = weibull_bins(self._edges, a, k)
         weights = np.zeros((len(sector), len(xy_m), len(self._edges) - 1))
-        weights[:, known] = frequency * within / np.bincount(self._sector)[sector, None, None]
+        weights[:, known] = (frequency / np.bincount(self._sector)[sector, None])[..., None] * within
         return weights
 
     def slope(self, xy_m: Floats, part: slice, power_kw: Floats) -> Floats:

@@ -47,7 +47,7 @@ class Winds(NamedTuple):
     def grid(cls, direction_deg: Floats, speed_ms: Floats) -> "Winds":
         return cls(direction_deg, np.broadcast_to(speed_ms, (len(direction_deg), len(speed_ms))))
 
-    def part(self, directions: slice) -> "Winds":
+    def part(self, directions: slice | Ints) -> "Winds":
         return Winds(self.direction_deg[directions], self.speed_ms[directions])
 
     def listed(self) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from truth import loop_field, wind_of
 import endowake_jax as ew
 from endowake_jax.calibration import cache as stored
 from endowake_jax.calibration import farm
-from endowake_jax.calibration.summed.parameters import Form, Pairs, root_deficits
+from endowake_jax.calibration.summed.parameters import Pairs, Shape, root_deficits
 from endowake_jax.flow.evaluator import summed_evaluator
 from endowake_jax.flow.lattice import wind_axes
 from endowake_jax.flow.summed.cells import place
@@ -174,7 +174,7 @@ def test_one_fit_serves_any_count_and_is_cached(monkeypatch, tmp_path):
 
 
 def test_the_fits_pair_list_gives_the_sweeps_deficits():
-    form = Form(3, 1 / 3, 128)
+    form = Shape(3, 1 / 3, 128)
     point = np.append(form.first_guess(), np.zeros(1))
     problem = replace(FARM, wake=replace(KNOWN, summed=ew.Summed(*form.constrain(point))))
     model, xy = summed_evaluator(problem), np.concatenate([spaced(1.5 * XY, 12, 250), ring(5) * 3])

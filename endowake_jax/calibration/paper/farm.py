@@ -23,26 +23,14 @@ from ...flow.paper.sweep import Stencil, rho_at, taps
 from ...model.problem import Problem
 from ...model.sampling import random_points, spaced
 from ...model.site import Area, Grid, circle
-from ...model.turbine import Turbine
 from ...model.wake.fit import Fit
 from ...model.wake.kernel import Kernel
 from ...model.wind import Wind
 from ...references.rose import Rose
-from ...references.wake_model import Farm, WakeModel, Winds
-from ..optimise import (
-    MOST_STEPS,
-    Residuals,
-    coefficients_at,
-    constrain,
-    first_guess,
-    least_squares,
-    quick_jit,
-    require_signal,
-    rms,
-    unconstrain,
-)
-from ..result import Calibration
-from ..training import Scope
+from ...references.wake_model import Farm, WakeModel
+from ..optimise import MOST_STEPS, Residuals, constrain, first_guess, kernel_at, least_squares, quick_jit
+from ..result import Calibration, require_signal, rms
+from ..training import Scope, fit_cell_d
 
 # Spacing is the side of the square of ground that each turbine has. Where the problem gives no
 # count, a typical farm is assumed, and kept within the spacings that are commonly built.
@@ -54,11 +42,9 @@ _BIAS_WEIGHT = 10.0
 _SEED = 0
 
 
-def fit_paper(
-    problem: Problem, reference: WakeModel, fit: Fit, cell_d: tuple[float, float], steps: int = MOST_STEPS
-) -> Calibration:
-    """The fit at the problem's own density, on cells of width and length `cell_d`."""
-    trainer = _Trainer(problem, reference, fit, cell_d, _TRAINING_CELLS)
+def fit_paper(problem: Problem, reference: WakeModel, fit: Fit, steps: int) -> Calibration:
+    """The fit at the problem's own density."""
+    trainer = _Trainer(problem.alone(), reference, fit, fit_cell_d(problem, fit), _TRAINING_CELLS)
     seen, unseen = trainer.sample(), trainer.sample()
     angles, misfit, losses = trainer.fit(seen, 1e-4, steps)
     with jax.enable_x64(True):
@@ -76,18 +62,15 @@ def fit_paper(
         f"The kernel is fitted to {reference.name}, on farms spaced about {trainer.spacing_d:.1f} D, and "
         f"holds best at that density. On layouts outside the fit its AEP is {aep_error:+.2%} off."
     )
-    return Calibration(
-        trainer.kernel_at(angles), error / rms(1 - target), errors, losses, target, fitted, (note,)
-    )
+    kernel, notes = trainer.kernel_at(angles), (note, *reference.notes)
+    return Calibration(kernel, error / rms(1 - target), errors, losses, target, fitted, notes)
 
 
-def paper_numbers(
-    turbine: Turbine, scope: Scope, summed: WakeModel, fit: Fit, cell_d: tuple[float, float]
-) -> Kernel:
+def paper_numbers(scope: Scope, summed: WakeModel, fit: Fit, cell_d: tuple[float, float]) -> Kernel:
     """The paper form that stands beside a summed form: a brief fit to it, at a typical density."""
     wind = Wind(np.full(len(scope.speed_ms), 270.0), np.array(scope.speed_ms), np.array(scope.probability))
-    site = Area(circle(0, 0, math.sqrt(scope.area_d / math.pi) * turbine.diameter_m))
-    trainer = _Trainer(Problem(turbine, wind, site), summed, fit, cell_d, _BRIEF_CELLS)
+    site = Area(circle(0, 0, math.sqrt(scope.area_d / math.pi) * scope.turbine.diameter_m))
+    trainer = _Trainer(Problem(scope.turbine, wind, site), summed, fit, cell_d, _BRIEF_CELLS)
     return trainer.kernel_at(trainer.fit(trainer.sample(), 1e-2, MOST_STEPS, lenient=True)[0])
 
 
@@ -125,18 +108,13 @@ class _Trainer:
         direction = np.searchsorted(np.cumsum(free_kw), shares * free_kw.sum())
         layouts = _layouts(self.problem, min(size, 64), self.count, self.spacing_d, self.rng)
         rose = Rose(self.problem)
-        winds, probability = rose.winds, rose.probability
-        row, kw = (
-            np.searchsorted(winds.direction_deg, cases.direction_deg[direction]),
-            np.zeros((size, self.count)),
-        )
+        row = np.searchsorted(rose.winds.direction_deg, cases.direction_deg[direction])
+        kw = np.zeros((size, self.count))
         for index, layout in enumerate(layouts):
             own = row[index :: len(layouts)]
-            power = self.reference.power_kw(Farm.of(turbine, layout), Winds._make(a[own] for a in winds))
-            kw[index :: len(layouts)] = np.einsum("dns,ds->dn", power, probability[own])
-        plane, column = self.model.lattice.locate(
-            np.array(layouts)[np.arange(size) % len(layouts)], direction
-        )
+            power = self.reference.power_kw(Farm.of(turbine, layout), rose.winds.part(own))
+            kw[index :: len(layouts)] = np.einsum("dns,ds->dn", power, rose.probability[own])
+        plane, column = self.model.lattice.locate(np.resize(layouts, (size, self.count, 2)), direction)
         lanes: Any = plane, column, np.ones(plane.shape), direction.astype(np.int32)
         curves, free_kw = Curves(self.model.knots, self.model.coefficients), free_kw[direction]
         return _Sample(Lanes(*lanes), free_kw, kw / free_kw[:, None], self.thrust / self.thrust[-1], curves)
@@ -144,14 +122,12 @@ class _Trainer:
     def fit(
         self, sample: _Sample, tolerance: float, steps: int, lenient: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        start = unconstrain(first_guess(*self.cell_d))
+        start = first_guess(*self.cell_d)
         return least_squares(_residuals(self.plan), sample, start, tolerance, steps, lenient)
 
     def kernel_at(self, angles: Floats) -> Kernel:
-        numbers: dict[str, Any] = coefficients_at(angles)._asdict()
-        if len(self.thrust) == 1:  # one level cannot show how ρ follows the thrust
-            numbers["thrust_exponent"] = self.kernel.thrust_exponent
-        return replace(self.kernel, **numbers, reference_ct=float(self.thrust[-1]))
+        kernel = replace(self.kernel, reference_ct=float(self.thrust[-1]))
+        return kernel_at(angles, kernel, len(self.thrust) > 1)  # one level cannot show how ρ follows Ct
 
 
 @lru_cache(maxsize=16)

@@ -21,7 +21,7 @@ from ...model.wake.fit import Fit
 from ...model.wake.kernel import Kernel
 from ...model.wake.measurements import Measurements
 from ...model.wind import Wind
-from ..optimise import coefficients_at, constrain, first_guess, least_squares, quick_jit, unconstrain
+from ..optimise import constrain, first_guess, kernel_at, least_squares, quick_jit, unconstrain
 from ..training import fit_cell_d
 
 _THRUST_SPAN = 1.15  # thrust must vary by this factor before its exponent is fitted
@@ -39,30 +39,26 @@ def fit_paper(
     steps: int,
 ) -> tuple[Kernel, Floats]:
     """The paper form that best gives the efficiencies `target`, and the loss after each step."""
-    wake = problem.wake
-    oblique = replace(
-        problem, wind=Wind(data.direction_deg + data.spread_deg / 7, data.speed_ms, data.weight)
-    )
-    width, length = fit_cell_d(oblique, wake) if isinstance(wake, Fit) else problem.lattice_cell_d[::-1]
+    if isinstance(problem.wake, Fit):
+        # A spread of directions takes even axial winds off a grid's axes.
+        wind = Wind(data.direction_deg + data.spread_deg / 7, data.speed_ms, data.weight)
+        width, length = fit_cell_d(replace(problem, wind=wind), problem.wake)
+        exponent = float(problem.turbine.thrust is not None)
+    else:
+        (length, width), exponent = problem.lattice_cell_d, problem.kernel.thrust_exponent
     ct = problem.turbine.ct(data.speed_ms[root_weight > 0])
     varies = bool(ct.max() > _THRUST_SPAN * ct.min())
-    exponent = (
-        float(problem.turbine.thrust is not None) if isinstance(wake, Fit) else problem.kernel.thrust_exponent
-    )
     kernel = Kernel(0, 0, 0, 0, width, length, exponent, max(float(ct.max()), 1e-3), origin="measurements")
     predict, arrays = _predictor(replace(problem, wake=kernel), points, data)
 
-    def settled(c: Coefficients) -> Coefficients:
-        return c if varies else c._replace(thrust_exponent=exponent)
-
     def residuals(angles: Array, given: Any) -> Array:
         arrays, target, root_weight = given
-        return root_weight * (predict(settled(constrain(angles)), arrays) - target)
+        c = constrain(angles) if varies else constrain(angles)._replace(thrust_exponent=exponent)
+        return root_weight * (predict(c, arrays) - target)
 
-    begin = unconstrain(first_guess(width, length) if start is None else start)
+    begin = first_guess(width, length) if start is None else unconstrain(start)
     angles, _, losses = least_squares(residuals, (arrays, target, root_weight), begin, 1e-7, steps)
-    numbers: dict[str, Any] = settled(coefficients_at(angles))._asdict()
-    return replace(kernel, **numbers), losses
+    return kernel_at(angles, kernel, varies), losses
 
 
 def predict_paper(problem: Problem, points: Points, data: Measurements) -> Floats:

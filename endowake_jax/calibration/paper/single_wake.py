@@ -1,6 +1,8 @@
 """The paper's fit: the field of one turbine, by weighted least squares."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -10,23 +12,14 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...errors import FitError, InputError
-from ...flow.paper.sweep import Coefficients, sweep
+from ...flow.paper.sweep import sweep
 from ...model import checks
 from ...model.turbine import BETZ_THRUST
 from ...model.wake.fit import check_cell
 from ...model.wake.kernel import Kernel, footprint_half_width
 from ...references.gaussian import gaussian_deficit
-from ..optimise import (
-    MOST_STEPS,
-    coefficients_at,
-    constrain,
-    first_guess,
-    least_squares,
-    require_signal,
-    rms,
-    unconstrain,
-)
-from ..result import Calibration
+from ..optimise import MOST_STEPS, constrain, first_guess, kernel_at, least_squares, quick_jit
+from ..result import Calibration, require_signal, rms
 
 LENGTH_D, HALF_WIDTH_D = 20.0, 5.0
 WINDOW_D = 3.0, 12.0
@@ -68,59 +61,49 @@ def fit_wake(
     along, across = wake_domain(cell_width_d, length_d)
     ct, k = checks.positive("ct", ct, 1), checks.positive("k", k, 0.5)
     origin = f"one Gaussian wake, Ct {ct:.4g}, k {k:g}"
+    if target is None:
+        wanted = gaussian_deficit(along, across, ct, k)
+    else:
+        wanted, origin = np.array(target, np.float64), "one wake, from a given field"
+        if wanted.ndim != 2 or wanted.shape[1] % 2 == 0:
+            raise InputError(
+                f"the field has shape {wanted.shape}; give (planes, columns) with an odd number "
+                "of columns, the middle one on the wake's axis"
+            )
+        along = np.arange(1, len(wanted) + 1)[:, None] * np.full(wanted.shape, length_d)
+    reference, known = wanted, ~np.isnan(wanted)
+    wanted = checks.numbers("deficit", np.where(known, wanted, 0), -1, 1.5)
+    window = known & (along > WINDOW_D[0] - 1e-9) & (along < WINDOW_D[1] + 1e-9)
+    weight = np.where(window, 1, 0.05 * (along > 1 - 1e-9))
+    if weights is not None:
+        weight = checks.numbers("weights", weights, 0)
+        if weight.shape != wanted.shape:
+            raise InputError(f"weights has shape {weight.shape}; give {wanted.shape}")
+    weight = weight * known
+    if np.count_nonzero((weight * wanted > 0).any(axis=1)) < 3:
+        raise FitError("the field shows a wake on fewer than three planes; give a longer one")
+    best_wake = partial(_best_wake, half_width=footprint_half_width(cell_width_d))
+    data = wanted, weight / np.sum(weight * wanted**2)
+
+    def residuals(angles: Array, data: tuple[Array, Array]) -> Array:
+        return (jnp.sqrt(data[1]) * (best_wake(angles, *data)[1] - data[0])).ravel()
+
+    angles, _, losses = least_squares(residuals, data, first_guess(cell_width_d, length_d), 1e-9, steps)
     with jax.enable_x64(True):
-        if target is None:
-            wanted = np.asarray(gaussian_deficit(along, across, ct, k))
-        else:
-            wanted, origin = np.array(target, np.float64), "one wake, from a given field"
-            if wanted.ndim != 2 or wanted.shape[1] % 2 == 0:
-                raise InputError(
-                    f"the field has shape {wanted.shape}; give (planes, columns) with an odd number "
-                    "of columns, the middle one on the wake's axis"
-                )
-            along = np.arange(1, len(wanted) + 1)[:, None] * np.full(wanted.shape, length_d)
-        known = ~np.isnan(wanted)
-        wanted = checks.numbers("deficit", np.where(known, wanted, 0), -1, 1.5)
-        window = known & (along > WINDOW_D[0] - 1e-9) & (along < WINDOW_D[1] + 1e-9)
-        weight = np.where(window, 1, 0.05 * (along > 1 - 1e-9))
-        if weights is not None:
-            weight = checks.numbers("weights", weights, 0)
-            if weight.shape != wanted.shape:
-                raise InputError(f"weights has shape {weight.shape}; give {wanted.shape}")
-        weight = weight * known
-        if np.count_nonzero((weight * wanted > 0).any(axis=1)) < 3:
-            raise FitError("the field shows a wake on fewer than three planes; give a longer one")
-        half_width = footprint_half_width(cell_width_d)
-        data = wanted, weight / np.sum(weight * wanted**2)
-
-        def residuals(angles: Array, data: tuple[Array, Array]) -> Array:
-            field = _best_wake(constrain(angles), *data, half_width)[1]
-            return (jnp.sqrt(data[1]) * (field - data[0])).ravel()
-
-        start = unconstrain(first_guess(cell_width_d, length_d))
-        angles, _, losses = least_squares(residuals, data, start, 1e-9, steps)
-        best = coefficients_at(angles)
-        amplitude, field = map(
-            np.asarray, _best_wake(best, jnp.asarray(data[0]), jnp.asarray(data[1]), half_width)
-        )
-
+        amplitude, field = map(np.asarray, quick_jit(best_wake)(angles, *data))
     judged = window if wanted[window].any() else weight > 0
     error = rms((field - wanted)[judged])
     require_signal(error, wanted[judged])
-    alpha, beta, gamma = map(float, np.asarray(best[:3]))
-    kernel = Kernel(
-        alpha, beta, gamma, 1 - float(amplitude), cell_width_d, length_d, reference_ct=ct, origin=origin
-    )
-    errors = {"deficit_rms": error}
-    reference = np.where(known, wanted, np.nan)
-    return Calibration(kernel, error / rms(wanted[judged]), errors, losses, reference, field)
+    blank = Kernel(0, 0, 0, 0, cell_width_d, length_d, reference_ct=ct, origin=origin)
+    kernel = replace(kernel_at(angles, blank, fits_exponent=False), rho=1 - float(amplitude))
+    return Calibration(kernel, error / rms(wanted[judged]), {"deficit_rms": error}, losses, reference, field)
 
 
-def _best_wake(c: Coefficients, target: Array, weight: Array, half_width: int) -> tuple[Array, Array]:
+def _best_wake(angles: Array, target: Array, weight: Array, half_width: int) -> tuple[Array, Array]:
     """The field is linear in the source 2a = 1 − ρ, so the best source has a closed form."""
     planes, columns = target.shape
     x = jnp.zeros((planes + 1, columns), bool).at[0, columns // 2].set(True)
-    unit = 1 - sweep(x, c._replace(rho=0.0), half_width)[1:]
+    unit = 1 - sweep(x, constrain(angles)._replace(rho=0.0), half_width)[1:]
     amplitude = jnp.sum(weight * unit * target) / (jnp.sum(weight * unit**2) + 1e-300)
     amplitude = jnp.clip(amplitude, 1e-9, 1)
     return amplitude, amplitude * unit

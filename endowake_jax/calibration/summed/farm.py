@@ -12,12 +12,13 @@ from ...arrays import Floats, Ints
 from ...errors import FitError
 from ...flow.lattice import wind_axes
 from ...flow.summed.cells import Place, place
-from ...model.turbine import Turbine
-from ...model.wake.summed import Summed
+from ...model.wake.fit import Fit
+from ...model.wake.summed import CELL_WIDTH_D, Summed
 from ...references.wake_model import Farm, WakeModel, Winds
 from ..optimise import Residuals, least_squares
+from ..result import rms
 from ..training import SPEEDS, Sample, Scope
-from .parameters import Amplitudes, Form, Pairs, PowerTable, lone_roots, root_deficits, round_up
+from .parameters import Amplitudes, Pairs, Shape, exact_roots, power_table, root_deficits, round_up, table_kw
 
 # On each sample's mean error. Where the form cannot follow both, farms as they are built come first.
 _BIAS_WEIGHT = {"rows": 60.0, "scattered": 6.0, "pair": 1.0}
@@ -27,39 +28,38 @@ FAINT_LOSS = 0.001
 _RIDGE = 0.002
 _TOLERANCE = 2e-3
 _MOST_SAMPLES = 32
+_THREE_FIELDS_REACH_D = 130
 
 
 class Answer(NamedTuple):
-    """A sample, and the kW (directions, turbines, speeds) that a model gives on it."""
+    """What a model gives on a sample."""
 
     sample: Sample
     power_kw: Floats
-
-    def efficiency(self, turbine: Turbine, scope: Scope) -> Floats:
-        """(directions, turbines): mean power over all speeds, as a share of that without wakes."""
-        return (
-            1
-            - (turbine.power_kw(scope.speed_ms) - self.power_kw) @ np.array(scope.probability) / scope.free_kw
-        )
+    """(rows, speeds), where a row is one turbine in one direction."""
+    efficiency: Floats
+    """(rows,): mean power over all speeds, as a share of that without wakes."""
 
 
-def ask(model: WakeModel, turbine: Turbine, scope: Scope, sample: Sample) -> Answer:
+def ask(model: WakeModel, scope: Scope, sample: Sample) -> Answer:
     """The model's wake losses, as shares of its own lone turbine's power, put onto the problem's curve."""
-    winds = Winds.grid(sample.direction_deg, np.array(scope.speed_ms))
+    turbine, winds = scope.turbine, Winds.grid(sample.direction_deg, np.array(scope.speed_ms))
     power = model.power_kw(Farm.of(turbine, sample.xy_d * turbine.diameter_m), winds)
     alone = model.power_kw(Farm.of(turbine, np.zeros((1, 2))), winds)
     if not (np.isfinite(power).all() and np.isfinite(alone).all()):
         raise FitError(f"the model, {model.name}, gives a power that is not a number; check its settings")
-    share = np.where(alone > 0, power / np.maximum(alone, 1e-300), 1)
-    return Answer(sample, share * turbine.power_kw(scope.speed_ms)[None, None])
+    free_kw = turbine.power_kw(scope.speed_ms)
+    power_kw = np.where(alone > 0, power / np.maximum(alone, 1e-300), 1).reshape(-1, SPEEDS) * free_kw
+    return Answer(sample, power_kw, 1 - (free_kw - power_kw) @ np.array(scope.probability) / scope.free_kw)
 
 
-def predict(
-    summed: Summed, turbine: Turbine, speed_ms: Floats, xy_d: Floats, direction_deg: Floats
-) -> Floats:
-    """kW (directions, turbines, speeds) under the summed form, for speeds (directions or 1, speeds)."""
-    root = lone_roots(summed, place(xy_d, wind_axes(direction_deg), summed.cell_width_d))[..., None]
-    return turbine.power_kw(speed_ms[:, None] * (1 - summed.amplitude_at(speed_ms)[:, None] * root))
+def summed_kw(summed: Summed, farm: Farm, winds: Winds) -> Floats:
+    """The summed form as a `WakeModel`'s `power_kw`, for one type of turbine."""
+    (turbine,), speed_ms = farm.types, winds.speed_ms[:, None]
+    at = place(farm.xy_m / turbine.diameter_m, wind_axes(winds.direction_deg), summed.cell_width_d)
+    return turbine.power_kw(
+        speed_ms * (1 - summed.amplitude_at(speed_ms) * exact_roots(summed, at)[..., None])
+    )
 
 
 class _Data(NamedTuple):
@@ -74,54 +74,50 @@ class _Data(NamedTuple):
     """(rows,): the factors on a row's own error, and on its part in its sample's mean error."""
     amplitudes: Amplitudes
     probability: Floats
-    power: PowerTable
+    power: tuple[Floats, float]
     start: Floats
 
 
 def fit_summed(
-    turbine: Turbine,
-    scope: Scope,
-    answers: list[Answer],
-    fields: int,
-    cell_width_d: float,
-    follows_thrust: bool,
-    steps: int,
+    scope: Scope, answers: list[Answer], fit: Fit, follows_thrust: bool, steps: int
 ) -> tuple[Summed, Floats]:
     """The fitted form, and the loss after each step."""
+    fields = fit.fields or (3 if scope.reach_d <= _THREE_FIELDS_REACH_D else 4)
+    cell_width_d = fit.cell_width_d or CELL_WIDTH_D
     rng, places = np.random.default_rng(0), []
-    for sample, _ in answers:
+    for sample, *_ in answers:
         at = place(sample.xy_d, wind_axes(sample.direction_deg), cell_width_d)
         places.append(Place(*(a + rng.random((len(a), 1)) for a in at)))  # anywhere within a cell
     pairs = Pairs.within_reach(places, cell_width_d)
-    form = Form(fields, cell_width_d, pairs.planes)
+    shape = Shape(fields, cell_width_d, pairs.planes)
 
-    amplitudes = Amplitudes.usual(turbine, np.array(scope.speed_ms), follows_thrust)
-    start = np.append(form.first_guess(), np.zeros(SPEEDS))
-    sizes = np.array([power[..., 0].size for _, power in answers])
+    amplitudes = Amplitudes.usual(scope.turbine, np.array(scope.speed_ms), follows_thrust)
+    start = np.append(shape.first_guess(), np.zeros(SPEEDS))
+    sizes = np.array([len(answer.power_kw) for answer in answers])
     spare = round_up(int(sizes.sum())) - sizes.sum()
 
     def by_row(values: Any) -> Any:
         return np.pad(np.repeat(values, sizes), (0, spare))
 
-    weight = _weights(turbine, scope, answers) / scope.free_kw
+    weight = _weights(answers) / scope.free_kw
     data = _Data(
         pairs,
-        np.concatenate([*(power.reshape(-1, SPEEDS) for _, power in answers), np.zeros((spare, SPEEDS))]),
+        np.concatenate([*(answer.power_kw for answer in answers), np.zeros((spare, SPEEDS))]),
         by_row(np.arange(len(sizes))),
         by_row(weight / np.sqrt(sizes)),
-        by_row(weight / sizes * np.sqrt([_BIAS_WEIGHT[sample.kind] for sample, _ in answers])),
+        by_row(weight / sizes * np.sqrt([_BIAS_WEIGHT[sample.kind] for sample, *_ in answers])),
         amplitudes,
         np.array(scope.probability),
-        PowerTable.of(turbine),
+        power_table(scope.turbine),
         start,
     )
-    point, _, losses = least_squares(_residuals(form), data, start, _TOLERANCE, steps)
-    return form.summed(point, amplitudes), losses
+    point, _, losses = least_squares(_residuals(shape), data, start, _TOLERANCE, steps)
+    return shape.summed(point, amplitudes), losses
 
 
-def _weights(turbine: Turbine, scope: Scope, answers: list[Answer]) -> Floats:
+def _weights(answers: list[Answer]) -> Floats:
     """The factor on each sample's errors. A pair's count against its own wake, however faint."""
-    loss = np.array([np.sqrt(np.mean((1 - a.efficiency(turbine, scope)) ** 2)) for a in answers])
+    loss = np.array([rms(1 - answer.efficiency) for answer in answers])
     is_pair = np.array([answer.sample.is_pair for answer in answers])
     if not loss[~is_pair].max() > 1e-6:
         raise FitError("the model shows no wake in any layout; check its settings, and the turbine's thrust")
@@ -131,13 +127,13 @@ def _weights(turbine: Turbine, scope: Scope, answers: list[Answer]) -> Floats:
 
 
 @cache
-def _residuals(form: Form) -> Residuals:
+def _residuals(shape: Shape) -> Residuals:
     def residuals(point: Array, data: Any) -> Array:
-        root, speeds = root_deficits(form, point, data.pairs, len(data.weight)), data.amplitudes.fitted_ms
-        slowing = (speeds * data.amplitudes.at(speeds, point[form.size :]))[None] * root[:, None]
-        error = data.power.at(speeds[None] - slowing) - data.target_kw
+        root, speeds = root_deficits(shape, point, data.pairs, len(data.weight)), data.amplitudes.fitted_ms
+        slowing = (speeds * data.amplitudes.at(speeds, point[shape.size :]))[None] * root[:, None]
+        error = table_kw(data.power, speeds[None] - slowing) - data.target_kw
         bias = jax.ops.segment_sum(error @ data.probability * data.bias_weight, data.sample, _MOST_SAMPLES)
         each = error * data.weight[:, None] * jnp.sqrt(data.probability)[None]
-        return jnp.concatenate([each.ravel(), bias, form.ties(point, data.start, _RIDGE)])
+        return jnp.concatenate([each.ravel(), bias, shape.penalties(point, data.start, _RIDGE)])
 
     return residuals

@@ -1,6 +1,6 @@
 """The summed form's side of a fit to measurements."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -16,9 +16,10 @@ from ...model.layouts import Points
 from ...model.problem import Problem
 from ...model.wake.measurements import Measurements
 from ...model.wake.summed import Summed
-from ..optimise import Residuals, least_squares, rms
+from ..optimise import Residuals, least_squares
+from ..result import rms
 from ..training import Scope
-from .parameters import Amplitudes, Form, Pairs, PowerTable, lone_roots, root_deficits
+from .parameters import Amplitudes, Pairs, Shape, exact_roots, power_table, root_deficits, table_kw
 
 _TOLERANCE = 1e-4
 _MOST_LANES, _LANE_STEP_DEG = 1440, 0.25
@@ -73,11 +74,10 @@ def _arranged(
 def predict_summed(problem: Problem, summed: Summed, points: Points, data: Measurements) -> Floats:
     """The efficiency that a summed form gives for each row of `data`."""
     places, rows = _arranged(problem, points, data, summed.cell_width_d)
-    root = np.concatenate([lone_roots(summed, at).ravel() for at in places])[rows.slots]
+    root = np.concatenate([exact_roots(summed, at).ravel() for at in places])[rows.slots]
     speed = rows.speed_ms[:, None]
-    return np.asarray(
-        rows.efficiency(problem.turbine.power_kw(speed * (1 - summed.amplitude_at(speed) * root)))
-    )
+    power_kw = problem.turbine.power_kw(speed * (1 - summed.amplitude_at(speed) * root))
+    return np.asarray(rows.efficiency(power_kw))
 
 
 def fit_summed(
@@ -86,41 +86,42 @@ def fit_summed(
     data: Measurements,
     target: Floats,
     root_weight: Floats,
-    form: Form,
+    shape: Shape,
     steps: int,
 ) -> tuple[Summed, Floats]:
     """The summed form that best gives the efficiencies `target`, and the loss after each step."""
-    places, rows = _arranged(problem, points, data, form.cell_width_d)
-    pairs = Pairs.within_reach(places, form.cell_width_d)
-    form, turbine = form._replace(planes=pairs.planes), problem.turbine
+    places, rows = _arranged(problem, points, data, shape.cell_width_d)
+    pairs = Pairs.within_reach(places, shape.cell_width_d)
+    shape, turbine = shape._replace(planes=pairs.planes), problem.turbine
     amplitudes = Amplitudes.usual(turbine, np.array(Scope.of(problem).speed_ms))
-    prior = np.append(form.unconstrain(_prior(form)), np.zeros(len(amplitudes.fitted_ms)))
+    prior = np.append(shape.unconstrain(_prior(shape)), np.zeros(len(amplitudes.fitted_ms)))
     weight = root_weight / rms(1 - target, root_weight**2)
-    given = pairs, rows, amplitudes, PowerTable.of(turbine), target, weight, prior
-    residuals = _residuals(form, sum(at.along.size for at in places))
-    point, misfit, _ = least_squares(
-        residuals, (*given, _FAINT_RIDGE), prior, 10 * _TOLERANCE, steps, lenient=True
-    )
+    given = pairs, rows, amplitudes, power_table(turbine), target, weight, prior
+    residuals = _residuals(shape, sum(at.along.size for at in places))
+    minimise = partial(least_squares, residuals, steps=steps, lenient=True)
+    point, misfit, _ = minimise((*given, _FAINT_RIDGE), prior, 10 * _TOLERANCE)
     # The noisier the data, the more the prior counts. Errors in nearby directions go together, so
     # more turbines make up for noise, and more rows do not.
     series = len(np.unique(np.column_stack([data.layout, data.turbine]), axis=0))
     ridge = _FAINT_RIDGE + _RIDGE_OVER_NOISE * float(np.linalg.norm(misfit[: len(target)])) / series**0.5
-    point, _, losses = least_squares(residuals, (*given, ridge), point, _TOLERANCE, steps, lenient=True)
-    return form.summed(point, amplitudes), losses
+    point, _, losses = minimise((*given, ridge), point, _TOLERANCE)
+    return shape.summed(point, amplitudes), losses
 
 
-def _prior(form: Form) -> Fields:
+def _prior(shape: Shape) -> Fields:
     """Measured wakes meander and last: they are wider, and recover later, than a steady Gaussian's."""
-    gamma = np.geomspace(*_PRIOR_GAMMA, form.fields)
-    return Fields(np.full(form.fields, _PRIOR_VARIANCE_D / form.cell_width_d**2), gamma, gamma, 0.8)
+    gamma = np.geomspace(*_PRIOR_GAMMA, shape.fields)
+    return Fields(np.full(shape.fields, _PRIOR_VARIANCE_D / shape.cell_width_d**2), gamma, gamma, 0.8)
 
 
 @lru_cache(maxsize=4)
-def _residuals(form: Form, count: int) -> Residuals:
+def _residuals(shape: Shape, count: int) -> Residuals:
     def residuals(point: Array, given: Any) -> Array:
         pairs, rows, amplitudes, power, target, weight, prior, ridge = given
-        root, speed = root_deficits(form, point, pairs, count)[rows.slots], rows.speed_ms[:, None]
-        kw = power.at(speed * (1 - amplitudes.at(speed, point[form.size :]) * root))
-        return jnp.concatenate([weight * (rows.efficiency(kw) - target), form.ties(point, prior, ridge)])
+        root, speed = root_deficits(shape, point, pairs, count)[rows.slots], rows.speed_ms[:, None]
+        kw = table_kw(power, speed * (1 - amplitudes.at(speed, point[shape.size :]) * root))
+        return jnp.concatenate(
+            [weight * (rows.efficiency(kw) - target), shape.penalties(point, prior, ridge)]
+        )
 
     return residuals

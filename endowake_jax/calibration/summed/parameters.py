@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.ndimage import map_coordinates
 
 from ...arrays import Floats, Ints
 from ...flow.summed.cells import Place, Values, covered, reading, split
@@ -29,8 +30,8 @@ _POWER_STEP_MS = 0.02
 _POWER_POINTS = 4096
 
 
-class Form(NamedTuple):
-    """What a compiled fit is specialised to."""
+class Shape(NamedTuple):
+    """The shape of a summed form and of its sweep: what a compiled fit is specialised to."""
 
     fields: int
     cell_width_d: float
@@ -50,11 +51,8 @@ class Form(NamedTuple):
 
     def first_guess(self) -> Floats:
         """Fields that add up to a wake whose e falls as the square of the distance."""
-        gamma = (
-            np.geomspace(0.28, 0.28 / 3.5 ** (self.fields - 1), self.fields) if self.fields > 1 else [0.15]
-        )
-        variance_d = 0.015 * (0.28 / np.array(gamma)) ** 0.4
-        source = 0.15 * (np.array(gamma) / 0.28) ** 1.8
+        gamma = (0.28 if self.fields > 1 else 0.15) / 3.5 ** np.arange(self.fields)
+        variance_d, source = 0.015 * (0.28 / gamma) ** 0.4, 0.15 * (gamma / 0.28) ** 1.8
         return self.unconstrain(Fields(variance_d / self.cell_width_d**2, gamma, source, 0.8))
 
     def unconstrain(self, fields: Fields) -> Floats:
@@ -63,8 +61,8 @@ class Form(NamedTuple):
         share = np.concatenate([alpha, fields.gamma, fields.source, [fields.width_d / _WIDEST_D]])
         return np.log(share / (1 - share))
 
-    def ties(self, point: Array, start: Array, ridge: Values) -> Array:
-        """Faint residuals that settle what the data leave open.
+    def penalties(self, point: Array, start: Array, ridge: Values) -> Array:
+        """Small residuals that settle what the data leave open.
 
         A is only known up to a factor on every source, and not at all where wakes cost nothing.
         """
@@ -83,11 +81,11 @@ class Form(NamedTuple):
 
 
 class Amplitudes(NamedTuple):
-    """A(V): its usual `shape` over `speed_ms`, times a factor that is fitted at each of `fitted_ms`."""
+    """A(V): its `usual_curve` over `speed_ms`, times a factor that is fitted at each of `fitted_ms`."""
 
     fitted_ms: Values
     speed_ms: Values
-    shape: Values
+    usual_curve: Values
 
     @classmethod
     def usual(cls, turbine: Turbine, fitted_ms: Floats, follows_thrust: bool = True) -> "Amplitudes":
@@ -101,7 +99,7 @@ class Amplitudes(NamedTuple):
     def at(self, speed_ms: Values, log_factors: Values) -> Values:
         xp = log_factors.__array_namespace__()
         factors = xp.exp(xp.concatenate([log_factors, xp.full(4, log_factors[-1])]))
-        return xp.interp(speed_ms, self.speed_ms, self.shape * factors)
+        return xp.interp(speed_ms, self.speed_ms, self.usual_curve * factors)
 
 
 class Pairs(NamedTuple):
@@ -164,20 +162,19 @@ def _reach(planes: Values, cell_width_d: float) -> Values:
     return _WIDEST_D / 2 / cell_width_d + 3.5 + np.minimum(planes, _REACH_SIGMAS * np.sqrt(planes))
 
 
-def root_deficits(form: Form, point: Array, pairs: Pairs, rows: int) -> Array:
+def root_deficits(shape: Shape, point: Array, pairs: Pairs, rows: int) -> Array:
     """√e of each row."""
-    fields, side = form.constrain(point), math.ceil(_reach(form.planes, form.cell_width_d))
+    fields, side = shape.constrain(point), math.ceil(_reach(shape.planes, shape.cell_width_d))
     pulse = fields.source[:, None] * (jnp.arange(-side, side + 1) == 0)[None].astype(point.dtype)
-    wake = lax.scan(lambda e, _: (flow_row(e, fields), e.sum(axis=0)), pulse, length=form.planes)[1]
+    wake = lax.scan(lambda e, _: (flow_row(e, fields), e.sum(axis=0)), pulse, length=shape.planes)[1]
     apart = jnp.arange(-side, side + 1.0)[:, None] - jnp.arange(side * _OFFSETS + 1.0)[None] / _OFFSETS
-    half = fields.width_d / form.cell_width_d / 2
-    terms = ((wake @ covered(-half - apart, half - apart))[pairs.plane, pairs.offset] * pairs.weight).sum(
-        axis=1
-    )
+    half = fields.width_d / shape.cell_width_d / 2
+    table = wake @ covered(-half - apart, half - apart)
+    terms = (table[pairs.plane, pairs.offset] * pairs.weight).sum(axis=1)
     return jnp.sqrt(jax.ops.segment_sum(terms, pairs.row, rows) + 1e-14)
 
 
-def lone_roots(summed: Summed, at: Place) -> Floats:
+def exact_roots(summed: Summed, at: Place) -> Floats:
     """√e of turbines placed as (lanes, n), exactly as the sweep gives it, with nothing to compile."""
     wake, count = Wake(summed), at.along.shape[1]
     size, e = max(_PAIRS_AT_ONCE // max(count, 1) ** 2, 1), np.zeros(at.along.shape)
@@ -187,19 +184,13 @@ def lone_roots(summed: Summed, at: Place) -> Floats:
     return np.sqrt(e)
 
 
-class PowerTable(NamedTuple):
-    """A power curve at even steps of speed, which smooths its jump at cut-in for the gradient."""
+def power_table(turbine: Turbine) -> tuple[Floats, float]:
+    """The kW at even steps of speed, and the step. That smooths the jump at cut-in, for the gradient."""
+    step_ms = max(_POWER_STEP_MS, turbine.cut_out_ms / (_POWER_POINTS - 2))
+    return turbine.power_kw(np.minimum(np.arange(_POWER_POINTS) * step_ms, turbine.cut_out_ms)), step_ms
 
-    kw: Values
-    step_ms: Values
 
-    @classmethod
-    def of(cls, turbine: Turbine) -> "PowerTable":
-        step = max(_POWER_STEP_MS, turbine.cut_out_ms / (_POWER_POINTS - 2))
-        return cls(turbine.power_kw(np.minimum(np.arange(_POWER_POINTS) * step, turbine.cut_out_ms)), step)
-
-    def at(self, speed_ms: Array) -> Array:
-        place = jnp.clip(speed_ms / self.step_ms, 0, _POWER_POINTS - 2)
-        below = place.astype(jnp.int32)
-        low: Array = self.kw[below]
-        return low + (place - below.astype(place.dtype)) * (self.kw[below + 1] - low)
+def table_kw(table: tuple[Array, Array], speed_ms: Array) -> Array:
+    """A `power_table`, read linearly."""
+    kw: Array = map_coordinates(table[0], [speed_ms / table[1]], order=1, mode="nearest")
+    return kw

@@ -1,13 +1,11 @@
 """How well a fitted summed form follows its model, on layouts that the fit did not see."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...arrays import Floats
-from ...model.turbine import Turbine
+from ...model.wake.kernel import Kernel
 from ...references.wake_model import WakeModel
-from ..optimise import require_signal, rms
+from ..result import Calibration, require_signal, rms
 from ..training import Scope
 from .farm import FAINT_LOSS, Answer, ask
 
@@ -16,25 +14,14 @@ _FAR_D = 30.0
 _POOR_AEP, _POOR_RESIDUAL, _POOR_FAR = 0.015, 0.22, 0.3
 
 
-class Verdict(NamedTuple):
-    """The parts of a `Calibration` that tell its quality."""
-
-    residual: float
-    errors: dict[str, float]
-    reference: Floats
-    fitted: Floats
-    notes: tuple[str, ...]
-
-
-def judge(
-    fitted: WakeModel, turbine: Turbine, scope: Scope, seen: list[Answer], unseen: list[Answer]
-) -> Verdict:
+def validate(
+    kernel: Kernel, losses: Floats, fitted: WakeModel, scope: Scope, seen: list[Answer], unseen: list[Answer]
+) -> Calibration:
     """Compare the `fitted` form with the model's answers, those that it was fitted on and the others."""
 
     def both(answer: Answer) -> Floats:
         """(2, rows): the efficiencies by the model and by the fit."""
-        ours = ask(fitted, turbine, scope, answer.sample)
-        return np.array([each.efficiency(turbine, scope).ravel() for each in (answer, ours)])
+        return np.array([answer.efficiency, ask(fitted, scope, answer.sample).efficiency])
 
     trained, farms = ([both(a) for a in part if not a.sample.is_pair] for part in (seen, unseen))
     far = [1 - both(a).mean(axis=1) for a in unseen if a.sample.is_pair and a.sample.spacing_d > _FAR_D]
@@ -57,15 +44,17 @@ def judge(
         f"{max(spacings):.0f} D. On layouts outside the fit its AEP is {mean:+.2%} off, and "
         f"{worst:+.2%} at worst."
     ]
-    faults = [
-        *[f"a farm's AEP is up to {worst:+.1%} off"] * (abs(worst) > _POOR_AEP),
-        *[f"a turbine's error is {residual:.0%} of its wake loss"] * (residual > _POOR_RESIDUAL),
-        *[f"wakes beyond {_FAR_D:g} D are {far_error:+.0%} off"] * (abs(far_error) > _POOR_FAR),
-    ]
+    faults = []
+    if abs(worst) > _POOR_AEP:
+        faults.append(f"a farm's AEP is up to {worst:+.1%} off")
+    if residual > _POOR_RESIDUAL:
+        faults.append(f"a turbine's error is {residual:.0%} of its wake loss")
+    if abs(far_error) > _POOR_FAR:
+        faults.append(f"wakes beyond {_FAR_D:g} D are {far_error:+.0%} off")
     if faults:
         notes.append(
             f"{WARNING}the kernel, whose wakes add in squares, cannot follow this model closely: "
             f"{', and '.join(faults)}. Check layouts under the model itself, with `score --reference` "
             "or ew.reference_power."
         )
-    return Verdict(residual, errors, reference, prediction, tuple(notes))
+    return Calibration(kernel, residual, errors, losses, reference, prediction, (*notes, *fitted.notes))

@@ -94,13 +94,8 @@ class Measurements:
         turned = np.round((self.direction_deg[:, None] + turns) % 360, 6) % 360
         keys = np.stack(np.broadcast_arrays(self.layout[:, None], turned, self.speed_ms[:, None]), -1)
         winds, wind = np.unique(keys.reshape(-1, 3), axis=0, return_inverse=True)
-        return (
-            winds[:, 0].astype(np.int64),
-            winds[:, 1],
-            winds[:, 2],
-            wind.reshape(turned.shape),
-            blur / blur.sum(),
-        )
+        layout, direction_deg, speed_ms = winds.T
+        return layout.astype(np.int64), direction_deg, speed_ms, wind.reshape(turned.shape), blur / blur.sum()
 
     @classmethod
     def _of(
