@@ -14,12 +14,12 @@ from bench import DATA, publish, table
 import endowake_jax as ew
 from endowake_jax.calibration.cache import stored_fit
 from endowake_jax.calibration.measured import predict_measurements
+from endowake_jax.calibration.sampling import random_points
 from endowake_jax.flow.evaluator import summed_evaluator
 from endowake_jax.io.problem.reader import read_problem
 from endowake_jax.io.targets import read_measurements
 from endowake_jax.io.turbines.files import read_turbine
 from endowake_jax.model.problem import MWH_PER_KW
-from endowake_jax.model.sampling import random_points
 from endowake_jax.model.wake.kernel import PAPER_KERNEL
 from endowake_jax.references.gaussian import gaussian_power
 from endowake_jax.references.power import reference_gradient, reference_wake

@@ -13,10 +13,10 @@ import shapely
 
 from ..arrays import Floats
 from ..model.problem import Problem
-from ..model.sampling import spaced
 from ..model.site import Grid
 from ..model.turbine import Turbine
 from ..model.wake.fit import FINE_CELL_D, Fit
+from .sampling import spaced
 
 SPEEDS = 14
 _AREA_RANGE_D = 256, 4096

@@ -9,15 +9,16 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, located
+from ..extras import import_extra
 from ..model.turbine import Turbine
 from ..model.wake.registry import TURBULENCE
-from .libraries import curves, hub_height_m, library, other_turbine
+from .libraries import curves, hub_height_m, other_turbine
 from .wake_model import Farm, WakeModel, Winds
 
 
 def file_model(path: Path, turbine: Turbine, ti: float | None) -> WakeModel:
     """The model of a FLORIS input file. A relative turbine library is sought beside the file first."""
-    floris = library("floris", "floris", f"the model in {path.name}")
+    floris = import_extra("floris", "floris", f"the model in {path.name}")
     with located(path):
         try:
             settings = floris.utilities.load_yaml(path)

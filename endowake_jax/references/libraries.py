@@ -1,28 +1,15 @@
 """What the adapters to PyWake and FLORIS share."""
 
-import importlib
 from collections.abc import Callable
-from types import ModuleType
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
 from ..model.turbine import Turbine
 
 _HUB_HEIGHT_D = 0.8
 _STEP_MS, _JUMP_MS = 0.1, 1e-6
 _LIKE_DIAMETER, _LIKE_POWER = 0.01, 0.05
-
-
-def library(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import a module of an optional library, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"{purpose} needs {error.name or module}; install it with pip install 'endowake-jax[{extra}]'"
-        ) from None
 
 
 def hub_height_m(turbine: Turbine) -> float:

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..extras import import_extra
 from ..model.turbine import Turbine
 from ..model.wake.fit import Fit
 from ..model.wake.registry import MODELS, TURBULENCE
-from .libraries import curves, hub_height_m, library, other_turbine
+from .libraries import curves, hub_height_m, other_turbine
 from .wake_model import Farm, WakeModel, Winds
 
 
 def named_power(fit: Fit, turbine: Turbine) -> Callable[[Farm, Winds], Floats]:
     """The power under one of PyWake's literature models, as the registry names it."""
-    need = partial(library, extra="pywake", purpose=f"the {fit.model} model")
+    need = partial(import_extra, extra="pywake", purpose=f"the {fit.model} model")
     site = need("py_wake.site").UniformSite(ti=fit.ti or TURBULENCE)
     if not fit.has_growth_rate:
         need("h5py")  # for the Gaussian models' table of rotor overlaps

@@ -17,12 +17,12 @@ from truth import loop_field, wind_of
 import endowake_jax as ew
 from endowake_jax.calibration import cache as stored
 from endowake_jax.calibration import farm
+from endowake_jax.calibration.sampling import spaced
 from endowake_jax.calibration.summed.parameters import Pairs, Shape, root_deficits
 from endowake_jax.flow.evaluator import summed_evaluator
 from endowake_jax.flow.lattice import wind_axes
 from endowake_jax.flow.summed.cells import place
 from endowake_jax.io.kernels import read_kernel
-from endowake_jax.model.sampling import spaced
 from endowake_jax.references.gaussian import gaussian_deficit
 
 TURBINE = ew.Turbine.tabulated(

@@ -21,7 +21,6 @@ from ...flow.evaluator import Evaluator
 from ...flow.paper.point_sweep import Lanes, PointPlan, dense_deficits, lane_power
 from ...flow.paper.sweep import Stencil, rho_at, taps
 from ...model.problem import Problem
-from ...model.sampling import random_points, spaced
 from ...model.site import Area, Grid, circle
 from ...model.wake.fit import Fit
 from ...model.wake.kernel import Kernel
@@ -30,6 +29,7 @@ from ...references.rose import Rose
 from ...references.wake_model import Farm, WakeModel
 from ..optimise import MOST_STEPS, Residuals, constrain, first_guess, kernel_at, least_squares, quick_jit
 from ..result import Calibration, require_signal, rms
+from ..sampling import random_points, spaced
 from ..training import Scope, fit_cell_d
 
 # Spacing is the side of the square of ground that each turbine has. Where the problem gives no

@@ -5,7 +5,6 @@ from typing import Literal, get_args
 
 from ...errors import InputError
 from .. import checks
-from .registry import BUILT_IN as BUILT_IN
 from .registry import GROWTH_RATE, MODELS
 from .summed import MOST_FIELDS
 
