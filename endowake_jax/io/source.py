@@ -3,9 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..arrays import Floats
 from ..model.notes import Reading
+
+
+class Ambient(NamedTuple):
+    """Turbulence intensity by ascending speed at the hub, and a sentence on where it is from."""
+
+    speed_ms: Floats
+    intensity: Floats
+    representative: bool
+    """True for the mean plus 1.28 standard deviations, and False for the mean."""
+    origin: str
 
 
 @dataclass
@@ -14,6 +25,8 @@ class Log:
 
     readings: list[Reading] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    ambient: Ambient | None = None
+    """The wind file's turbulence, if it was asked for and the file has it."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,12 @@ class Source:
     def note(self, *sentences: str) -> None:
         """Tell the user something about this file."""
         self.log.notes += [f"{self.path.name}: {sentence}" for sentence in sentences]
+
+
+def row_counts(used: int, dropped: Mapping[str, int]) -> dict[str, Any]:
+    """For `Source.record`: the rows that were used, and those that were dropped for each reason."""
+    reasons = tuple((reason, int(count)) for reason, count in dropped.items() if count)
+    return {"rows_used": int(used), "rows_dropped": sum(count for _, count in reasons), "reasons": reasons}
 
 
 def is_among(cell: object, wanted: Any) -> bool:

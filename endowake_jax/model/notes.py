@@ -49,15 +49,21 @@ class Reading:
     """The length of a time series."""
     names: tuple[str, ...] = ()
     """The names of a layout's turbines, in its order, if the file has them."""
+    reasons: tuple[tuple[str, int], ...] = ()
+    """Why rows were dropped, and how many for each reason."""
+    warnings: tuple[str, ...] = ()
+    """What looks wrong in the data, for `check`."""
 
     def sentence(self) -> str:
-        """For example `a time series: speed_ms from 'WS' (knots); 140 rows used, 4 dropped`."""
+        """For example `a time series: speed_ms from 'WS' (knots); 140 rows used, 4 dropped (4 with gaps)`."""
         columns = ", ".join(
             f"{role} from {heading!r}" + (f" ({unit})" if unit else "")
             for role, heading, unit in self.columns
         )
         rows = "" if self.rows_used is None else f"; {self.rows_used:,} rows used"
         dropped = f", {self.rows_dropped:,} dropped" if self.rows_dropped else ""
+        if self.reasons:
+            dropped += " (" + ", ".join(f"{count:,} {reason}" for reason, count in self.reasons) + ")"
         return self.read_as + (f": {columns}" if columns else "") + rows + dropped
 
 

@@ -20,6 +20,7 @@ AIR_DENSITY = 1.225
 BETZ_THRUST = 8 / 9
 _JUMP_MS = 1e-3  # width over which the interpolant climbs the jump at cut-in
 _TOP_SPEED_MS = 200.0
+_IDLE_CT = 0.1  # a parked rotor has less thrust than this
 _PLATEAU = 0.98  # above this share of the peak a turbine is at its rating
 
 
@@ -116,7 +117,7 @@ class Turbine:
         Example: `ew.Turbine.tabulated(80, [4, 8, 13, 25], [60, 700, 2000, 2000], [0.8, 0.8, 0.4, 0.05])`
         """
         v, p = _table("power_kw", speed_ms, power_kw)
-        notes = ("Negative power in the turbine's table is read as zero.",) * bool((p < 0).any())
+        notes = ("Negative power in the turbine's table is read as zero.",) if (p < 0).any() else ()
         low = v[0] if cut_in_ms is None else max(v[0], checks.number("cut_in_ms", cut_in_ms, 0))
         high = v[-1] if cut_out_ms is None else checks.positive("cut_out_ms", cut_out_ms, _TOP_SPEED_MS)
         speeds = np.unique(np.clip(np.append(v, high), low, high))
@@ -166,17 +167,23 @@ class Turbine:
         power = np.minimum(wind_kw * np.interp(fine, v, c) * fine**3, cap)
         return cls.tabulated(diameter_m, fine, power, None, cut_in_ms, cut_out_ms)
 
-    def at_density(self, air_density: float, curve_density: float = AIR_DENSITY) -> "Turbine":
+    def at_density(
+        self, air_density: float, curve_density: float = AIR_DENSITY, stall: bool = False
+    ) -> "Turbine":
         """This turbine, whose curves hold for `curve_density`, in air of `air_density` (kg/m³).
 
         By IEC 61400-12-1, a pitch-regulated turbine runs at v as its curves say for
         v (air_density / curve_density)^(1/3). Cut-out and storm control go by the wind itself, and stay.
+        Under `stall` regulation the power is in proportion to the density, at every speed.
 
         Example: `turbine.at_density(1.15)`
         """
         site = checks.number("air_density", air_density, 0.5, 2)
-        scale = (site / checks.number("curve_density", curve_density, 0.5, 2)) ** (1 / 3)
-        knots, pieces = self.power.knots, self.power.coefficients
+        ratio = site / checks.number("curve_density", curve_density, 0.5, 2)
+        scale, knots, pieces = ratio ** (1 / 3), self.power.knots, self.power.coefficients
+        if stall:
+            speeds, powers = self.breakpoints
+            return replace(self, power=Piecewise(knots, pieces * ratio), breakpoints=(speeds, powers * ratio))
         for rise in np.flatnonzero(pieces[:, 3]):
             start, top = knots[rise : rise + 2] / scale
             cubic = (pieces[rise] * scale ** np.arange(4)).tolist()
@@ -243,7 +250,7 @@ def _table(name: str, speed_ms: ArrayLike, values: ArrayLike) -> tuple[Floats, F
     v, f = checks.numbers("speed_ms", speed_ms, 0, _TOP_SPEED_MS), checks.numbers(name, values)
     checks.same_length(speed_ms=v, **{name: f})
     limits.within(len(v), limits.CURVE_POINTS, "points in a curve", "thin the table")
-    v, f = np.unique(np.column_stack([v, f]), axis=0).T
+    v, f = _without_steps(*np.unique(np.column_stack([v, f]), axis=0).T, _IDLE_CT if name == "ct" else 0.0)
     if len(v) < 2:
         raise InputError(f"{name} has one point; give at least two speeds")
     twice = v[1:][np.diff(v) == 0]
@@ -252,6 +259,17 @@ def _table(name: str, speed_ms: ArrayLike, values: ArrayLike) -> tuple[Floats, F
             f"{name} has two values at {twice[0]:g} m/s; keep one of them, or pick one curve of a table "
             "with where: {COLUMN: VALUE}"
         )
+    return v, f
+
+
+def _without_steps(v: Floats, f: Floats, idle: float) -> tuple[Floats, Floats]:
+    """Start and end a sorted curve where it steps from and to an `idle` value, by giving a speed twice."""
+    for step in np.flatnonzero(np.diff(v) == 0)[:1]:
+        if f[: step + 1].max() <= idle < f[step + 1 :].max():
+            v, f = v[step + 1 :], f[step + 1 :]
+    for step in np.flatnonzero(np.diff(v) == 0)[-1:]:
+        if step and max(f[step], f[step + 2 :].max(initial=0)) <= idle < f.max():
+            v, f = np.delete(v[: step + 2], step), np.delete(f[: step + 2], step)
     return v, f
 
 

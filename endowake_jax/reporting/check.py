@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats
+from ..io.climate.quality import LEAST_DAYS
 from ..io.gis.export import longitude_latitude, system_name
 from ..model.layouts import as_layouts
 from ..model.problem import MWH_PER_KW, Problem
@@ -183,9 +184,10 @@ def _warnings(problem: Problem, facts: dict[str, Any]) -> list[str]:
     if height and hub and abs(height / hub - 1) > 0.1:
         warnings.append(f"The wind is for {height:g} m and the hub at {hub:g} m; add shear under wind.")
     for reading in problem.readings:
+        warnings += [f"{reading.file}: {warning}" for warning in reading.warnings]
         if reading.days is None:
             continue
-        if reading.days < 330:
+        if reading.days < LEAST_DAYS:
             warnings.append(
                 f"{reading.file} covers {reading.days:.3g} days; under a year, seasons bias the energy."
             )

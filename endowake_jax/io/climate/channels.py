@@ -1,5 +1,7 @@
 """Choose the speed and the direction, or the two components, among a mast's or a model's channels."""
 
+import re
+
 import numpy as np
 
 from ...arrays import Floats
@@ -7,7 +9,8 @@ from ...errors import InputError
 from ..source import listed
 from ..tables import columns
 from ..tables.choice import Candidates
-from ..tables.headings import Match, Rank
+from ..tables.columns import Column
+from ..tables.headings import Match, Rank, match
 from .request import Request
 
 CHANNELS = {
@@ -35,6 +38,7 @@ def choose_channels(found: Candidates, request: Request) -> tuple[dict[str, Matc
     keys = ("speed", "direction") if polar else ("u", "v")
     rivals = speeds if polar else found["u"]
     first = _at_height(found, keys[0], rivals, request)
+    _check_height(found, first, CHANNELS[keys[0]], request)
     second = _beside(found, keys[1], first.height_m or request.height_m or request.hub_height_m)
     others = [each.heading.label for each in rivals if each is not first and each.rank > Rank.UNIT]
     notes = [f"The {keys[0]} is taken from {first.heading.label!r}, not from {listed(others, 4)}."]
@@ -66,6 +70,21 @@ def _at_height(found: Candidates, key: str, rivals: list[Match], request: Reques
     chosen = found.one(key, best, hint)
     assert chosen is not None
     return chosen
+
+
+def _check_height(found: Candidates, chosen: Match, column: Column, request: Request) -> None:
+    """`height_m` may correct a lone heading, but not a row of heights, nor one level of a mast."""
+    asked_m, own_m = request.height_m, chosen.height_m
+    if not asked_m or not own_m or abs(own_m / asked_m - 1) < 0.05:
+        return
+    heights = {each.height_m for h in found.headings if (each := match(h, column)) and each.height_m}
+    in_a_row = any(re.fullmatch(r"[\d.,]+ ?m", cell) for cell in chosen.heading.below)
+    if in_a_row or len(heights) > 1:
+        there = listed(f"{height:g} m" for height in sorted(heights | {own_m}))
+        raise InputError(
+            f"height_m is {asked_m:g}, and the file says that {chosen.heading.label!r} is for {own_m:g} m; "
+            f"it has {there}: give one of those as height_m, with its columns, and shear to reach the hub"
+        )
 
 
 def _beside(found: Candidates, key: str, height_m: float | None) -> Match:

@@ -1,6 +1,8 @@
 """Resource grids: WAsP's .wrg and .rsf, which share one fixed-width record."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...model.resource import Resource
 from ...model.wind import Wind
-from ..source import Source
+from ..source import Source, row_counts
 from ..text import open_text
 from .request import Request
 
@@ -30,26 +32,39 @@ def read_wrg(source: Source, request: Request) -> Wind | Resource:
         source.note(f"its first line promises {size:,} nodes, and it holds {len(records):,}.")
     weights, height_m = request.level(heights)
     direction = np.arange(sectors.shape[1]) * 360 / sectors.shape[1]
+    level_used = weights[level] > 0
+    last = np.zeros(len(records), bool)
+    last[len(records) - 1 - np.unique(records[::-1, :3], axis=0, return_index=True)[1]] = True
+    empty = (sectors < 0).any(axis=(1, 2)) | ~sectors[..., 1].any(axis=1)
+    dropped = {
+        "at other heights": int((~level_used).sum()),
+        "repeated further down": int((level_used & ~last).sum()),
+        "with no data": int((level_used & last & empty).sum()),
+    }
+    rows = row_counts(len(records) - sum(dropped.values()), dropped)
+    if not last.all():
+        source.note(f"{(~last).sum():,} of its points are given again further down: the last is kept.")
+    xy, sectors, level, empty = xy[last], sectors[last], level[last], empty[last]
     if len(np.unique(xy, axis=0)) == 1:
         frequency, a, k = np.tensordot(weights[level], sectors, 1).T
-        source.record("a Weibull rose at one point", rows_used=len(records))
+        source.record("a Weibull rose at one point", **rows)
         step = request.direction_step_deg
         return request.at_hub(
             height_m, lambda factor: Wind.weibull(direction, frequency, a * factor, k, step)
         )
-    sectors[(sectors < 0).any(axis=(1, 2)) | ~sectors[..., 1].any(axis=1)] = np.nan
+    sectors[empty] = np.nan
     x, y, nodes = on_lattice(xy, sectors, level, weights)
     grid = Resource(x, y, direction, nodes[..., 0], nodes[..., 1], nodes[..., 2], height_m)
-    return at_hub(source, grid, request, len(records))
+    return at_hub(source, grid, request, **rows)
 
 
-def at_hub(source: Source, grid: Resource, request: Request, rows: int | None = None) -> Resource:
+def at_hub(source: Source, grid: Resource, request: Request, **rows: Any) -> Resource:
     """Shear the grid as asked, and record it."""
     factor, height_m, notes = request.lift(grid.height_m)
     source.log.notes += notes
     height = "" if grid.height_m is None else f" at {grid.height_m:g} m"
     size = f"{len(grid.x_m)} × {len(grid.y_m)} nodes and {len(grid.direction_deg)} sectors"
-    source.record(f"a resource grid of {size}{height}", rows_used=rows)
+    source.record(f"a resource grid of {size}{height}", **rows)
     return replace(grid.scaled(factor, height_m), name=source.path.name)
 
 
@@ -91,17 +106,15 @@ def _records(source: Source) -> tuple[Floats, int | None]:
     with open_text(source.path, limits.TABLE_BYTES) as file:
         for number, line in enumerate(file, 1):
             cells = line.replace("\x1a", "").split()
-            if not rows and 4 <= len(cells) <= 6 and cells[0].isdigit() and cells[1].isdigit():
+            if not rows and 4 <= len(cells) <= 10 and cells[0].isdigit() and cells[1].isdigit():
                 size = int(cells[0]) * int(cells[1])
             elif cells:
                 record = _fixed(line.rstrip()) or _spaced(cells)
                 if record is None or (rows and len(record) != len(rows[0])):
                     raise InputError(
-                        f"line {number} is no WAsP resource record with as many sectors as "
-                        "the first: a name, x, "
-                        "y, elevation, height, A, k, power, the number of sectors, and three "
-                        "numbers for each. "
-                        "Export the grid again"
+                        f"line {number} is no WAsP resource record with as many sectors as the first: a "
+                        "name, x, y, elevation, height, A, k, power, the number of sectors, and three "
+                        "numbers for each. Export the grid again"
                     )
                 rows.append(np.array(record))
                 limits.within(len(rows) * len(record), limits.RESOURCE_VALUES, "values", "cut the grid down")
@@ -114,25 +127,39 @@ def _records(source: Source) -> tuple[Floats, int | None]:
 
 
 def _fixed(line: str) -> list[float] | None:
-    """By columns, since wide numbers run into each other."""
+    """By columns, since wide numbers run into each other. What follows the last sector is ignored."""
     try:
         *place, count = (float(line[start:end]) for start, end in _FIELDS)
-        if count < 1 or len(line) != _FIRST_SECTOR + _SECTOR_WIDTH * count:
+        end = _FIRST_SECTOR + _SECTOR_WIDTH * int(count)
+        if count < 1 or len(line) < end:
             return None
-        starts = range(_FIRST_SECTOR, len(line), _SECTOR_WIDTH)
-        return place + [float(line[at + a : at + b]) for at in starts for a, b in _SECTOR_FIELDS]
-    except ValueError:
+        cells = [
+            line[at + a : at + b]
+            for at in range(_FIRST_SECTOR, end, _SECTOR_WIDTH)
+            for a, b in _SECTOR_FIELDS
+        ]
+        if len(line) > end and any(cell.endswith(" ") for cell in cells):
+            return None
+        return place + [float(cell) for cell in cells]
+    except (ValueError, OverflowError):
         return None
 
 
 def _spaced(cells: list[str]) -> list[float] | None:
-    """By spaces, as some programs write it. The name may be absent, or of several words."""
+    """By spaces, as some programs write it. The name may be absent or of several words, and more may follow.
+
+    The number of sectors is the cell that is followed by just their numbers, or by a whole rose and more.
+    """
+    readings = []
     for at in range(7, min(len(cells), 12)):
-        if cells[at].isdigit() and len(cells) - at - 1 == 3 * int(cells[at]) > 0:
-            try:
-                return [
-                    float(cell) for cell in (cells[at - 7], cells[at - 6], cells[at - 4], *cells[at + 1 :])
+        end = at + 1 + 3 * int(cells[at]) if cells[at].isdecimal() else 0
+        if at + 1 < end <= len(cells):
+            with suppress(ValueError):
+                record = [
+                    float(c) for c in (cells[at - 7], cells[at - 6], cells[at - 4], *cells[at + 1 : end])
                 ]
-            except ValueError:
-                return None
-    return None
+                total = sum(record[3::3])
+                whole = abs(total / _SCALES[0] - 1) < 0.05
+                if whole or total <= 0 or end == len(cells):
+                    readings.append((not whole, len(cells) - end, record))
+    return min(readings)[2] if readings else None

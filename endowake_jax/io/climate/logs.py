@@ -1,10 +1,12 @@
 """Time series in tables: the exports of loggers, SCADA systems, buoys and reanalyses."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from ...arrays import Bools
 from ...errors import InputError
 from ...model.wind import TOP_SPEED_MS, Wind
 from ..tables import words
@@ -13,6 +15,7 @@ from ..tables.columns import Column
 from ..tables.headings import Heading, Match, Rank, words_of
 from ..tables.table import Table, read_columns
 from .channels import choose_channels
+from .masts import Channel, further_channels
 from .request import Request
 from .series import Series
 from .times import DATED, Stamps, from_parts, read_stamps
@@ -64,16 +67,34 @@ def time_columns(found: TableCandidates) -> dict[str, Match]:
 def read_log(found: TableCandidates, times: dict[str, Match], request: Request) -> Wind:
     """The climate of a table of records."""
     channels, notes = choose_channels(found, request)
-    flags = _status_columns(found.headings, list(channels.values()))
-    extra = dict.fromkeys([*times, *flags], _NUMBER) | {
+    further = further_channels(found, channels, request)
+    every = channels | {key: each for key, (each, _) in further.items()}
+    flags = {key: _status_columns(found.headings, each) for key, each in every.items()}
+    statuses = {name: each for own in flags.values() for name, each in own.items()}
+    extra = dict.fromkeys([*times, *statuses], _NUMBER) | {
         key: _STAMP for key in times if key.startswith("time")
     }
     extra |= {key: _with_gap_words(found.columns[key]) for key in channels}
-    table = read_columns(found, times | channels | flags | found.chosen("turbine"), extra)
-    series = Series({key: table.values[key] for key in channels}, _stamps(table), table.values.get("turbine"))
+    extra |= {key: column for key, (_, column) in further.items()}
+    table = read_columns(found, times | every | statuses | found.chosen("turbine"), extra)
+    labels = {key: table.heading(key) for key in channels}
+    series = Series(
+        {key: table.values[key] for key in channels},
+        labels,
+        _stamps(table),
+        table.values.get("turbine"),
+        table.dropped,
+    )
     series.notes += [*table.notes, *notes]
     series.drop_codes({key: table.factor(key) for key in channels}, request.missing)
-    if (flagged := np.any([np.nan_to_num(table.values[key]) != 0 for key in flags], axis=0)).any():
+    for key, (each, _) in further.items():
+        values = np.where(_flagged(table, flags[key]), np.nan, table.values[key])
+        series.add(
+            Channel(key.split()[0], each.heading.label, each.height_m, values),
+            table.factor(key),
+            request.missing,
+        )
+    if (flagged := _flagged(table, [name for key in channels for name in flags[key]])).any():
         series.channels = {key: np.where(flagged, np.nan, values) for key, values in series.channels.items()}
         series.notes.append(f"{flagged.sum():,} records are flagged in a status column: read as gaps.")
     for key, values in series.channels.items():
@@ -92,8 +113,8 @@ def read_log(found: TableCandidates, times: dict[str, Match], request: Request) 
     first = next(iter(channels))
     unit = "" if table.units[first] else _without_unit(found, series, first)
     series.notes.insert(0, f"The wind file is read as a time series of {len(table.lines):,} records.{unit}")
-    wind, dropped, days = series.wind(request, channels[first].height_m)
-    found.source.record("a time series", days=days, **table.details(dropped=dropped))
+    wind, details = series.wind(found.source, request, channels[first].height_m)
+    found.source.record("a time series", **table.details() | details)
     return wind
 
 
@@ -123,12 +144,17 @@ def _with_gap_words(column: Column) -> Column:
     return replace(column, worded=worded)
 
 
-def _status_columns(headings: list[Heading], channels: list[Match]) -> dict[str, Match]:
+def _status_columns(headings: list[Heading], channel: Match) -> dict[str, Match]:
     """windPRO keeps disabled records, and marks them with a status other than 0."""
-    names = [each.heading.text.split("|")[0].strip().lower() for each in channels]
-    wanted = {f"datastatus_{name}" for name in names} | {f"samplestatus_{n.partition('_')[2]}" for n in names}
-    flags = [heading for heading in headings if heading.text.lower() in wanted]
-    return {f"status {i}": Match(heading, Rank.NAME, "", None) for i, heading in enumerate(flags)}
+    name = channel.heading.text.split("|")[0].strip().lower()
+    wanted = f"datastatus_{name}", f"samplestatus_{name.partition('_')[2]}"
+    return {
+        f"status {h.position}": Match(h, Rank.NAME, "", None) for h in headings if h.text.lower() in wanted
+    }
+
+
+def _flagged(table: Table, statuses: Iterable[str]) -> Bools:
+    return np.asarray(np.any([np.nan_to_num(table.values[key]) != 0 for key in statuses], axis=0))
 
 
 def _checked_directions(table: Table, series: Series, request: Request) -> np.ndarray:

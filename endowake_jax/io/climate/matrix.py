@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...model.wind import Wind
-from ..source import Source
+from ..source import Source, row_counts
 from ..tables import columns, numerals, words
 from ..tables import lines as text
 from ..tables.header import HEADER_WITHIN
@@ -119,7 +119,8 @@ def read_matrix(source: Source, matrix: Matrix, request: Request) -> Wind:
         table, speed = np.column_stack([table, calm * frequency / frequency.sum()]), np.append(speed, 0)
         frequency = table.sum(axis=1)
     read_as = f"a matrix of {len(rows)} directions by {len(inner)} speeds in {unit}"
-    source.record(read_as, rows_used=len(matrix.side))
+    used = sum(map(_is_label, matrix.side))
+    source.record(read_as, **row_counts(used, {"of totals or means": len(matrix.side) - used}))
     return request.at_hub(
         None,
         lambda factor: Wind.sectors(direction, frequency, speed * factor, table, request.direction_step_deg),

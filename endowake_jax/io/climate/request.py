@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -21,11 +22,13 @@ class Request:
     direction_step_deg: float = DIRECTION_STEP_DEG
     height_m: float | None = None
     hub_height_m: float | None = None
-    shear: float | None = None
+    shear: float | Literal["measured"] | None = None
     roughness_m: float | None = None
     sectors: int | None = None
     missing: Sequence[float] = ()
     repeats: str | None = None
+    turbulence: bool = False
+    """Whether the ambient turbulence is wanted too."""
 
     def settled(self, heights_m: Sequence[float]) -> float | None:
         """The height that `height_m` names, or that is plainly the one nearest to the hub."""
@@ -61,6 +64,11 @@ class Request:
             )
         if self.shear is None:
             return 1.0, height_m, tuple(notes)
+        if self.shear == "measured":
+            raise InputError(
+                "shear: measured needs a time series with speeds at two heights or more, which its headings "
+                "name; or give the exponent, as in shear: 0.14"
+            )
         if not height_m:
             raise InputError("shear is given, and the file does not say how high its wind is; add height_m")
         if self.hub_height_m is None:

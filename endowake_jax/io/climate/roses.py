@@ -18,6 +18,7 @@ from ..tables.sheets import Sheet
 from ..tables.table import Table, find_columns, read_columns
 from .channels import CHANNELS
 from .logs import read_log, time_columns
+from .masts import SPREADS
 from .request import Request
 
 _START, _END = (
@@ -33,6 +34,7 @@ COLUMNS = CHANNELS | {
     "end": _END,
     "time": columns.TIME,
     "turbine": columns.NAME,
+    **SPREADS,
 }
 _EXPECTED = "direction_deg,speed_ms,probability or direction_deg,frequency,A_ms,k"
 _HIGHEST = {"speed": TOP_SPEED_MS, "probability": np.inf, "A": 50, "k": 50}
@@ -165,7 +167,8 @@ def _weibull(found: TableCandidates, request: Request) -> Wind:
     scale = (
         table["speed"] / np.vectorize(math.gamma)(1 + 1 / np.maximum(shape, 0.1)) if from_mean else table["A"]
     )
-    notes += ["Each sector's Weibull A is derived from its mean speed and k."] * from_mean
+    if from_mean:
+        notes.append("Each sector's Weibull A is derived from its mean speed and k.")
     turns = np.unique(direction[direction != 360] % 360, return_counts=True)[1]
     if len(turns) and turns.min() > 1:
         notes.append(f"Each sector has {turns.min()} rows or more, which are added up; `where` picks some.")

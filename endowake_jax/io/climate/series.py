@@ -4,15 +4,18 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Bools, Floats
 from ...errors import InputError
-from ...model.wind import Wind
-from ..source import listed
-from .channels import from_components
+from ...model.wind import TOP_SPEED_MS, Wind
+from ..source import Source, listed, row_counts
+from . import quality
+from .channels import CHANNELS, from_components
+from .masts import SPREADS, Channel, measured_shear, representative
 from .request import Request
 from .times import DAY_S, Stamps
 
@@ -20,7 +23,6 @@ _CODE = re.compile(r"9{2,}(\.9+)?|9{2,}[078]|[67]999|8{4,}|3276[78]|6553[45]|999
 _STORM_MS = 45.0
 _SAME_STEP = math.log(1.3)
 _STEADY_RECORDS = 12
-_FROZEN_RECORDS = 72
 
 
 @dataclass
@@ -28,25 +30,37 @@ class Series:
     """`channels` are `speed` and `direction`, or `u` and `v`, in m/s and degrees."""
 
     channels: dict[str, Floats]
+    labels: dict[str, str]
+    """The channels' names in the file."""
     stamps: Stamps | None
     turbine: Floats | None = None
     """Which turbine each record of a SCADA export is from."""
+    dropped: Counter[str] = field(default_factory=Counter)
+    """The file's rows that are not among the records, by their reason."""
+    further: list[Channel] = field(default_factory=list)
+    """Speeds at other heights, and the speed's spread."""
     notes: list[str] = field(default_factory=list)
 
     def drop_codes(self, factors: dict[str, float], missing: Sequence[float]) -> None:
         """Make gaps of the codes that loggers write for them. `factors` undo the change of units."""
         counts: Counter[str] = Counter()
         for key, values in self.channels.items():
-            raw = np.round(values / factors[key], 4)
-            codes = [*missing, *_codes(key, raw[~np.isnan(raw)], factors[key])]
-            coded = np.isin(raw, codes)
-            counts.update(f"{code:g}" for code in raw[coded].tolist())
+            coded = _coded(key, values, factors[key], missing)
+            counts.update(f"{code:g}" for code in np.round(values[coded] / factors[key], 4).tolist())
             self.channels[key] = np.where(coded, np.nan, values)
         if counts:
             self.notes.append(f"{counts.total():,} values hold a code for a gap ({listed(counts, 5)}).")
 
-    def wind(self, request: Request, height_m: float | None) -> tuple[Wind, int, float | None]:
-        """The climate, the number of records left out, and the days that the others cover."""
+    def add(self, channel: Channel, factor: float, missing: Sequence[float]) -> None:
+        """Take a further channel, in our units, with gaps for its codes."""
+        coded = _coded(channel.kind, channel.values, factor, missing) | (
+            np.abs(channel.values) > TOP_SPEED_MS
+        )
+        self.further.append(channel._replace(values=np.where(coded, np.nan, channel.values)))
+
+    def wind(self, source: Source, request: Request, height_m: float | None) -> tuple[Wind, dict[str, Any]]:
+        """The climate, and details for `Source.record`. The turbulence goes to the source's log."""
+        self._check_gaps()
         if "u" in self.channels:
             speed, direction = from_components(self.channels["u"], self.channels["v"])
         else:
@@ -54,11 +68,7 @@ class Series:
         if (calm := (speed == 0) & np.isnan(direction)).any():
             direction = np.where(calm, 0, direction)
             self.notes.append(f"{calm.sum():,} calm records have no direction: kept, as calms.")
-        if frozen := _frozen(speed):
-            self.notes.append(
-                f"{frozen:,} records lie in long runs of one speed, as from a frozen sensor: kept. "
-                "Empty their cells if they are faulty."
-            )
+        self.notes += quality.frozen_speeds(speed)
         keep: Bools = np.ones(len(speed), bool)
         step: Floats = np.ones(len(speed))
         turbine = np.zeros(len(speed)) if self.turbine is None else np.nan_to_num(self.turbine, nan=-1)
@@ -73,6 +83,16 @@ class Series:
             self.notes.append(
                 f"The records of {turbines} turbines are pooled, wakes and all; `where` picks one."
             )
+        if request.shear == "measured":
+            level_m = request.height_m or height_m
+            own = [Channel(key, self.labels[key], level_m, values) for key, values in self.channels.items()]
+            if shear := measured_shear(own + self.further, used):
+                request = replace(request, shear=shear[0])
+                self.notes.append(shear[1])
+        for spread in (channel for channel in self.further if channel.kind in SPREADS):
+            source.log.ambient = representative(
+                spread, speed, used, request.lift(height_m)[0], source.path.name
+            )
         duration = step[keep] / step.max() if _unequal(step) else None
         wind = request.at_hub(
             height_m,
@@ -81,7 +101,26 @@ class Series:
             ),
             *self.notes,
         )
-        return wind, int((~used).sum()), days
+        order = np.flatnonzero(used)[np.argsort(turbine[used], kind="stable")]
+        warnings = quality.stuck_vane(speed[order], direction[order])
+        if timed and timed.dated:
+            warnings += quality.uneven_seasons(timed.seconds[used], step[used] / DAY_S / turbines)
+        dropped = {"with gaps": int((keep & ~used).sum()), "repeated": int((~keep).sum())}
+        rows = row_counts(int(used.sum()), self.dropped + Counter(dropped))
+        return wind, rows | {"days": days, "warnings": tuple(warnings)}
+
+    def _check_gaps(self) -> None:
+        """Name a channel that is empty, or mostly so."""
+        for key, values in self.channels.items():
+            gaps, role = np.isnan(values).mean(), CHANNELS[key].role
+            remedy = f"choose another, as in columns: {{{role}: HEADING}}"
+            if gaps == 1:
+                raise InputError(
+                    f"{self.labels[key]!r} holds only gaps, so no record has both a speed and a "
+                    f"direction; {remedy}"
+                )
+            if gaps > 0.5:
+                self.notes.append(f"{self.labels[key]!r} is {gaps:.0%} gaps; if it is faulty, {remedy}.")
 
     def _timed(self) -> Stamps | None:
         """The stamps, if they tell the records apart."""
@@ -115,7 +154,8 @@ class Series:
             rows = rows[np.lexsort((direction[rows], speed[rows], seconds[rows], turbine[rows]))]
             copy = again & (np.diff(speed[rows]) == 0) & (np.diff(direction[rows]) == 0)
             keep[rows[1:][copy]], copies = False, int(copy.sum())
-            self.notes += [f"{copies:,} records are repeated: counted once."] * bool(copies)
+            if copies:
+                self.notes.append(f"{copies:,} records are repeated: counted once.")
         if differing := int(again.sum()) - copies:
             # Each autumn the clocks go back, and an hour of real records shares its stamps.
             stamps = np.unique(seconds[rows])
@@ -152,13 +192,6 @@ class Series:
         return step
 
 
-def _frozen(speed: Floats) -> int:
-    """The records in long runs of one speed. A series that is mostly such runs is taken to be made so."""
-    runs = np.diff(np.flatnonzero(np.diff(speed, prepend=np.nan, append=np.nan) != 0))
-    count = int(runs[runs >= _FROZEN_RECORDS].sum())
-    return count if count < len(speed) / 2 else 0
-
-
 def _unequal(step: Floats) -> bool:
     return math.log(step.max() / step.min()) > _SAME_STEP
 
@@ -174,6 +207,11 @@ def _logging_steps(gaps: Floats) -> Floats:
         return np.full(len(gaps) + 1, np.nan)
     stretch = np.maximum(np.searchsorted(starts[steady], np.arange(len(gaps) + 1), side="right") - 1, 0)
     return (np.add.reduceat(gaps, starts) / lengths)[steady][stretch]
+
+
+def _coded(key: str, values: Floats, factor: float, missing: Sequence[float]) -> Bools:
+    raw = np.round(values / factor, 4)
+    return np.isin(raw, [*missing, *_codes(key, raw[~np.isnan(raw)], factor)])
 
 
 def _codes(key: str, raw: Floats, factor: float) -> list[float]:

@@ -1,4 +1,4 @@
-"""Time stamps, as loggers and spreadsheets write them. Only the steps between them matter."""
+"""Time stamps, as loggers and spreadsheets write them. Their steps and their seasons matter."""
 
 import contextlib
 import datetime
@@ -19,11 +19,12 @@ _CLOCK = re.compile(
     r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:z|[a-z]{3,4})?\s*(?:([+-])(\d\d):?(\d\d)?)?"
 )
 _ORDERS = (0, 1, 2), (2, 1, 0), (2, 0, 1)  # where the year, the month and the day stand
+_SPREADSHEET_1970 = 25_569
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 class Stamps(NamedTuple):
-    """Seconds from any origin, NaN where unreadable, and which parts of a time the stamps have."""
+    """Seconds from 1970 if dated, NaN where unreadable, and which parts of a time the stamps have."""
 
     seconds: Floats
     dated: bool
@@ -76,7 +77,7 @@ def _numbered(values: Floats) -> Stamps | None:
     if values.min() > 1e8:
         return Stamps(values / (1000 if values.min() > 1e11 else 1), True, True)
     if values.min() > 15_000 and values.max() < 80_000:
-        return Stamps(np.round(values * DAY_S), True, bool((values % 1).any()))
+        return Stamps(np.round((values - _SPREADSHEET_1970) * DAY_S), True, bool((values % 1).any()))
     return Stamps(values, False, False, False)
 
 

@@ -1,21 +1,24 @@
 """Wind given as named arrays: windIO resources, and the NetCDF files of masts and reanalyses."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError, located
+from ...model import checks
 from ...model.notes import ColumnRead
 from ...model.resource import Resource
 from ...model.wind import Wind
 from ..node import Node
-from ..source import Source, listed
+from ..source import Ambient, Source, listed
 from ..tables import columns
 from ..tables.choice import Candidates
 from ..tables.headings import Heading, unit_of
 from . import grids
 from .channels import CHANNELS, choose_channels
+from .masts import SPREADS, Channel, further_channels, mean_ambient
 from .request import Request
 from .series import Series
 from .times import Stamps, read_stamps
@@ -23,10 +26,11 @@ from .weibull import fit_weibull
 
 _SYNONYMS = {"speed": "wind_speed", "direction": "wind_direction"}
 _USED = ("wind_direction", "wind_speed", "probability", "sector_probability", "weibull_a", "weibull_k")
+_INTENSITY = "turbulence_intensity"
 _TIMES = "time", "valid_time", "Time", "times", "datetime", "timestamp"
 _HEIGHTS = "reference_height", "height", "z", "heightAboveGround"
 _ACROSS = {"x", "y", "wind_turbine", "latitude", "longitude", "lat", "lon", "station"}
-_COORDINATES = {*_TIMES, *_HEIGHTS, *_ACROSS, "number", "expver", "crs"}
+_COORDINATES = {*_TIMES, *_HEIGHTS, *_ACROSS, "h_ref", "number", "expver", "crs"}
 _SECONDS = {"sec": 1, "min": 60, "hou": 3600, "day": 86_400}
 
 
@@ -53,6 +57,8 @@ def read_resource(source: Source, node: Node, request: Request) -> Wind | Resour
     with located(node.path or "wind_resource"):
         if "operating" in fields:
             raise InputError("operating switches turbines off in time, which the model cannot; remove it")
+        if "shear" in fields and "alpha" in fields["shear"]:
+            request = _with_shear(source, fields, request)
         if "probability" not in fields and "weibull_a" not in fields:
             return _series(source, fields, request)
         fields = {_SYNONYMS.get(key, key): field for key, field in fields.items()}
@@ -68,6 +74,9 @@ def read_resource(source: Source, node: Node, request: Request) -> Wind | Resour
                 values[key] = values[key]._replace(data=values[key].data * column.units[unit])
         across = _ACROSS & {dim for value in values.values() for dim in value.dims}
         values, height_m = _at_height(values, fields, request)
+        if request.turbulence and _INTENSITY in fields:
+            source.log.ambient = _ambient(source, values, fields, request, height_m)
+            del fields[_INTENSITY]
         notes = _unused(fields, _USED)
         if across:
             source.log.notes += notes
@@ -75,6 +84,57 @@ def read_resource(source: Source, node: Node, request: Request) -> Wind | Resour
         source.record("a windIO Weibull rose" if "weibull_a" in values else "a windIO probability table")
         timed, step = "time" in fields, request.direction_step_deg
         return request.at_hub(height_m, lambda factor: _rose(values, timed, step, factor), *notes)
+
+
+def _with_shear(source: Source, fields: dict[str, Node], request: Request) -> Request:
+    """Use windIO's `shear`: `h_ref` is the data's height unless they have one, and `alpha` the exponent."""
+    shear = fields.pop("shear")
+    if "h_ref" in shear:
+        fields.setdefault("h_ref", shear["h_ref"])
+    has_height = request.height_m or fields.keys() & {*_HEIGHTS, "h_ref"}
+    if request.shear is not None:
+        return request
+    if request.hub_height_m is None or not has_height:
+        lacking = "turbine has no hub_height_m" if has_height else "wind has no height_m"
+        source.note(f"its shear is not used, as the {lacking}.")
+        return request
+    alpha = _variable("shear.alpha", shear["alpha"]).data
+    mean = checks.number(
+        "shear.alpha",
+        float(alpha[np.isfinite(alpha)].mean()) if np.isfinite(alpha).any() else np.nan,
+        -0.5,
+        1,
+    )
+    if np.nanmax(alpha) > np.nanmin(alpha):
+        source.note(
+            f"its shear.alpha varies, and the mean of {mean:.3g} is used; shear under wind sets another."
+        )
+    return replace(request, shear=mean)
+
+
+def _ambient(
+    source: Source,
+    values: dict[str, Variable],
+    fields: dict[str, Node],
+    request: Request,
+    height_m: float | None,
+) -> Ambient:
+    """`turbulence_intensity` by speed: weighted by the directions' shares, and a plain mean over the site."""
+    intensity = _at_height({_INTENSITY: _variable(_INTENSITY, fields[_INTENSITY])}, fields, request)[0][
+        _INTENSITY
+    ]
+    shares = values.get("sector_probability") or values.get("probability")
+    if shares and "wind_direction" in shares.dims:
+        others = tuple(i for i, dim in enumerate(shares.dims) if dim != "wind_direction")
+        weights = np.nansum(shares.data, axis=others)
+        intensity = intensity.along("wind_direction", weights / max(weights.sum(), 1e-300))
+    data, speed = np.ma.masked_invalid(intensity.data), np.zeros(1)
+    if "wind_speed" in intensity.dims:
+        speed = _flat(values, "wind_speed") * request.lift(height_m)[0]
+        data = data.swapaxes(0, intensity.dims.index("wind_speed"))
+        if len(data) != len(speed):
+            raise InputError(f"{_INTENSITY} and wind_speed differ in length; match them")
+    return mean_ambient(speed, data.reshape(len(speed), -1).mean(axis=1).filled(np.nan), source.path.name)
 
 
 def _rose(values: dict[str, Variable], timed: bool, step_deg: float, factor: float) -> Wind:
@@ -158,13 +218,13 @@ def _series(source: Source, fields: dict[str, Node], request: Request) -> Wind:
         )
         for i, (key, field) in enumerate(fields.items())
     ]
-    found = Candidates(source, headings, CHANNELS | {"time": columns.TIME})
+    found = Candidates(source, headings, CHANNELS | SPREADS | {"time": columns.TIME})
     channels, notes = choose_channels(found, request)
     names = {key: each.heading.text for key, each in channels.items()}
     values = {
         key: _at_place(source, _variable(name, fields[name]), fields, name) for key, name in names.items()
     }
-    values, height_m = _at_height(values, fields, request, nearest=True)
+    layers, (values, height_m) = values, _at_height(values, fields, request, nearest=True)
     times = [each.heading.text for each in found["time"]] or [key for key in _TIMES if key in fields]
     if not times and not any("time" in dim.lower() for value in values.values() for dim in value.dims):
         raise InputError("there is no probability, weibull_a or time; give one of them")
@@ -177,24 +237,39 @@ def _series(source: Source, fields: dict[str, Node], request: Request) -> Wind:
     if "direction" in data and "wind_to_" in _attribute(fields[names["direction"]], "standard_name"):
         data["direction"] = (data["direction"] + 180) % 360
     stamps = _stamps(fields[times[0]]) if times else None
-    series = Series(data, stamps if stamps and len(stamps.seconds) == len(longest) else None)
-    series.notes += [*notes, *_unused(fields, (*names.values(), *times))]
+    series = Series(data, names, stamps if stamps and len(stamps.seconds) == len(longest) else None)
     series.drop_codes(factors, request.missing)
-    wind, dropped, days = series.wind(request, next(iter(channels.values())).height_m or height_m)
+    further = further_channels(found, channels, request)
+    for key, (each, column) in further.items():
+        name, factor = each.heading.text, column.units.get(found.unit(key, each, column), 1.0)
+        value = _at_place(source, _variable(name, fields[name]), fields, name)
+        other = _at_height({name: value}, fields, request, nearest=True)[0][name].data * factor
+        if other.shape == longest.shape:
+            series.add(Channel(key.split()[0], name, each.height_m, other), factor, request.missing)
+        elif key == "ti" and not other.ndim:
+            source.log.ambient = mean_ambient(np.zeros(1), np.atleast_1d(other), source.path.name)
+    for key, value in layers.items() if request.shear == "measured" else ():
+        for dim in set(value.dims) & set(_HEIGHTS) & fields.keys():
+            levels = np.moveaxis(value.data, value.dims.index(dim), 0) * factors[key]
+            for level_m, level in zip(_variable(dim, fields[dim]).data.tolist(), levels, strict=True):
+                if level_m != height_m and level.shape == longest.shape:
+                    series.add(Channel(key, names[key], level_m, level), factors[key], request.missing)
+    used = [each.heading.text for each, _ in further.values()]
+    series.notes[:0] = [*notes, *_unused(fields, (*names.values(), *times, *used))]
+    wind, details = series.wind(source, request, next(iter(channels.values())).height_m or height_m)
     read = tuple(
         ColumnRead(CHANNELS[key].role, n, _attribute(fields[n], "units")) for key, n in names.items()
     )
-    source.record(
-        "a time series", columns=read, rows_used=len(longest) - dropped, rows_dropped=dropped, days=days
-    )
+    source.record("a time series", columns=read, **details)
     return wind
 
 
 def _stamps(field: Node) -> Stamps | None:
-    data = np.ravel(field.inner("data").value)
-    unit = _SECONDS.get(_attribute(field, "units")[:3].lower())
+    data, units = np.ravel(field.inner("data").value), _attribute(field, "units")
+    unit = _SECONDS.get(units[:3].lower())
     if unit and data.dtype.kind in "iuf":
-        return Stamps(np.round(data * float(unit), 1), True, True)
+        since = read_stamps([units.partition("since")[2].strip() or "1970-01-01"])
+        return Stamps(np.round(data * float(unit), 1) + (since.seconds[0] if since else 0), True, True)
     return read_stamps([each.decode() if isinstance(each, bytes) else str(each) for each in data.tolist()])
 
 
@@ -231,7 +306,7 @@ def _at_height(
         else:
             raise InputError(f"the wind varies with height; add height_m, one of {listed(heights.round(1))}")
         return {key: value.along(dim, weights) for key, value in values.items()}, height_m
-    given = [_variable(key, fields[key]).data for key in _HEIGHTS[:2] if key in fields]
+    given = [_variable(key, fields[key]).data for key in (*_HEIGHTS[:2], "h_ref") if key in fields]
     return values, float(given[0].flat[0]) if given and given[0].size else None
 
 

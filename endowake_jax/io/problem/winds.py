@@ -16,7 +16,7 @@ from ..climate.request import Request
 from ..gis import systems
 from ..gis.frame import Frame
 from ..node import Node
-from ..source import Source
+from ..source import Ambient, Source
 from . import schema
 from .plants import Plant
 from .schema import Number, Section, Share, TableFile, Whole, as_list, parse
@@ -25,7 +25,7 @@ from .schema import Number, Section, Share, TableFile, Whole, as_list, parse
 class WindFile(TableFile):
     direction_step_deg: Number | None = None
     height_m: Annotated[Number, Field(ge=0)] | None = None
-    shear: Annotated[Number, Field(ge=-0.5, le=1)] | None = None
+    shear: Annotated[Number, Field(ge=-0.5, le=1)] | Literal["measured"] | None = None
     roughness_m: Annotated[Number, Field(ge=0)] | None = None
     sectors: Annotated[Whole, Field(ge=1, le=360)] | None = None
     missing: Annotated[list[Number], BeforeValidator(as_list)] = []
@@ -50,7 +50,9 @@ def read_wind(
     origin: Source, file: schema.ProblemFile, plant: Plant | None, turbine: Turbine
 ) -> tuple[Wind | Resource, Request, bool]:
     """The wind, what was asked of it, and whether its directions are from true north."""
-    value, request = file.wind, Request(hub_height_m=turbine.hub_height_m)
+    limit = getattr(file, "turbulence", None)
+    measured = isinstance(limit, dict) and limit.get("ambient") in (None, "measured")
+    value, request = file.wind, Request(hub_height_m=turbine.hub_height_m, turbulence=measured)
     if value is None and plant is not None:
         with located(plant.source.path):
             return wind_of(replace(plant.source, part="wind"), plant.root, request), request, False
@@ -67,6 +69,17 @@ def read_wind(
     rows = [list(parse(form, row, f"wind[{i}]").given().values()) for i, row in enumerate(value)]
     with located("wind"):
         return Wind.weibull(*np.transpose(rows)) if weibull else Wind(*np.transpose(rows)), request, False
+
+
+def measured_turbulence(origin: Source) -> Ambient:
+    """The turbulence of the wind that `read_wind` read, for a `turbulence` section that gives none."""
+    if origin.log.ambient is None:
+        raise InputError(
+            "the wind has no standard deviation of its speed and no turbulence intensity at the chosen "
+            "height; give ambient, such as 0.12, or name the column under wind, as in "
+            "columns: {speed_sd_ms: HEADING} or {turbulence_intensity: HEADING}"
+        )
+    return origin.log.ambient
 
 
 def north_deg(origin: Source, site: Area | Grid, true_north: bool) -> float:

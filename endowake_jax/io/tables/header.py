@@ -12,7 +12,7 @@ from ..source import Source, listed
 from . import lines as text
 from .columns import KNOWN_UNITS, Column
 from .headings import Heading, Rank, legend_of, match, unit_of
-from .numerals import MISSING
+from .numerals import MISSING, tidy
 from .sheets import Sheet, tabbed
 
 HEADER_WITHIN = 2_000
@@ -73,7 +73,10 @@ def find_header(
         header = _best(source, sheet, head, columns, subheading, start)
         if not start and not (header and header.sample):
             header = _across(source, sheet, head, columns) or header
-        if header := header or _unheaded(source, sheet, head):
+        if not (header and _is_named(source, header, columns)):
+            bare = _unheaded(source, sheet, head, columns)
+            header = bare if bare and (not header or header.across or bare.at <= header.at) else header
+        if header:
             found.append(header)
     if len(found) > 1:
         found = [header for header in found if header.sample] or found
@@ -160,7 +163,9 @@ def _header_at(
         row = text.cells_of(head[number].lstrip("#") if comment else head[number], delimiter, width)
         if not any(row) or (comment and (sample or len(row) != width or not _holds_units(row))):
             continue
-        if not sample and _lacks_numbers(row, width):
+        if not sample and _lacks_numbers(
+            row, width, text.cells_of("".join(head[number + 1 : number + 2]), delimiter)
+        ):
             continue
         if not comment and text.is_data(row) and (sample or not (more(row) or _only_units(row))):
             sample.append(row)
@@ -194,10 +199,14 @@ def _holds_units(row: list[str]) -> bool:
     return any(unit_of(cell) in KNOWN_UNITS - {"-", "n", "w", "a", "k", "c", "v"} for cell in row)
 
 
-def _lacks_numbers(row: list[str], width: int) -> bool:
-    """A name with gaps beside it is a record, and no part of the header."""
-    named = len(row) == width and re.fullmatch(r"\w[\w-]*", row[0]) and not _holds_units(row)
-    return bool(named) and not text.is_numeral(row[0]) and all(cell.lower() in MISSING for cell in row[1:])
+def _lacks_numbers(row: list[str], width: int, following: list[str]) -> bool:
+    """A record, and no part of the header: a name with gaps beside it, or one numbered like the next."""
+    if len(row) != width or _holds_units(row) or text.is_data(row):
+        return False
+    stem = re.sub(r"\d+", "0", row[0])
+    if "0" in stem and following and stem == re.sub(r"\d+", "0", following[0]):
+        return True
+    return bool(re.fullmatch(r"\w[\w-]*", row[0])) and all(cell.lower() in MISSING for cell in row[1:])
 
 
 def _only_units(row: list[str]) -> bool:
@@ -236,13 +245,50 @@ def _across(source: Source, sheet: Sheet, head: list[str], columns: dict[str, Co
     return None
 
 
-def _unheaded(source: Source, sheet: Sheet, head: list[str]) -> Header | None:
-    """A table with no header, whose columns the user has numbered."""
-    numbers = [number for number in source.columns.values() if isinstance(number, int)]
-    for at, line in enumerate(head if len(numbers) > 1 else []):
-        for delimiter in text.DELIMITERS[1:-1] + text.DELIMITERS[:1] + text.DELIMITERS[-1:]:
-            row = text.cells_of(line, delimiter)
-            if all(0 < n <= len(row) and text.is_numeral(row[n - 1]) for n in numbers):
-                headings = [Heading(i, f"column {i + 1}") for i in range(len(row))]
-                return Header(sheet, head, at, at, delimiter, headings, [row])
+def _is_named(source: Source, header: Header, columns: dict[str, Column]) -> bool:
+    """Whether a column of numbers is headed by a word for a role. A record's own words stand over words."""
+    for heading in header.headings:
+        cells = [row[heading.position] for row in header.sample if heading.position < len(row)]
+        if text.is_data(cells) and not text.is_number(heading.text):
+            for column in columns.values():
+                name = source.columns.get(column.role)
+                if not column.text and (
+                    match(heading, column) or (isinstance(name, str) and named_by(heading, name))
+                ):
+                    return True
+    return False
+
+
+def _unheaded(source: Source, sheet: Sheet, head: list[str], columns: dict[str, Column]) -> Header | None:
+    """A table with no header, whose columns the user has numbered. It starts at its first record."""
+    numbered = [(n - 1, c) for c in columns.values() if isinstance(n := source.columns.get(c.role), int)]
+    numeric = [(at, column) for at, column in numbered if not column.text]
+    if len(numbered) < 2 or not numeric or min(at for at, _ in numbered) < 0:
+        return None
+
+    def is_record(row: list[str], gaps: bool) -> bool:
+        return any(row) and all(
+            at < len(row) and (_is_value(row[at], column) or (gaps and row[at].lower() in MISSING))
+            for at, column in numeric
+        )
+
+    for first, line in enumerate(head):
+        for delimiter in "\t" if sheet.name is not None else ";\t|, ":
+            if text.is_comment(line) or not is_record(text.cells_of(line, delimiter), gaps=False):
+                continue
+            rows = [text.cells_of(each, delimiter) for each in head]
+            at = first
+            while at and is_record(rows[at - 1], gaps=True) and re.search(r"\d", head[at - 1]):
+                at -= 1
+            # Between commas or spaces, a longer row may be one whose cells have shifted.
+            width = len(rows[first]) if delimiter in ", " else max(map(len, rows[at:]))
+            headings = [Heading(i, f"column {i + 1}") for i in range(width)]
+            return Header(sheet, head, at, at, delimiter, headings, [rows[first]])
     return None
+
+
+def _is_value(cell: str, column: Column) -> bool:
+    """A number, even a mistyped one, or a value in words. `80m speed` is a heading."""
+    if column.worded and column.worded(tidy(cell)) is not None:
+        return True
+    return text.is_numeral(cell) and not re.search(r"[^\W\d]{3}", cell)

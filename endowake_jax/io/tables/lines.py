@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 
-from . import words
+from . import numerals, words
 
 DELIMITERS = ",", ";", "\t", "|", " "
 _DIGITS = re.compile(r"""[\s"'=<>≥(\[]*[-+−–]?[.,]?\d(?!\d*\) |\d*\. \w)|\s*[NSEW] ?\d+[°º .:]""")
@@ -39,6 +39,12 @@ def is_comment(text: str) -> bool:
 def is_numeral(cell: str) -> bool:
     """Whether a cell starts as a number or a date does. A footnote's `1) ` does not."""
     return bool(_DIGITS.match(cell))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is one number, by either decimal mark, or an angle in degrees and minutes."""
+    cell = numerals.tidy(cell)
+    return any(numerals.parse(cell, mark) is not None for mark in ".,") or words.degrees(cell) is not None
 
 
 def is_data(cells: list[str]) -> bool:

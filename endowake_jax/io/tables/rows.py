@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from array import array
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -26,6 +27,10 @@ _SUMMARY = re.compile(
     r"\s*((grand )?totals?|sum|average|mean|all( sectors)?|overall|omni\w*|gesamt|summe)( \(.*\))?:?\s*",
     re.IGNORECASE,
 )
+_SECTION = re.compile(r"\[\w[\w ]*\]")  # as an Ammonit logger heads its settings
+_UNSELECTED = "not chosen by `where`"
+_COMMENTED = "marked as comments by #"
+_ABOVE = "above the header"
 
 
 class Wanted(NamedTuple):
@@ -46,7 +51,8 @@ class Rows:
     lines: "array[int]" = field(default_factory=lambda: array("q"))
     worded: set[str] = field(default_factory=set)
     """The columns that gave numbers in words or as ranges."""
-    unselected: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    """The rows that were left out, by their reason."""
     notes: list[str] = field(default_factory=list)
     rest: int | None = None
     """The index of the line of text that parts this table from more rows of numbers."""
@@ -82,8 +88,11 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
             label = row[i].strip()
             values.append(labels.setdefault(label, len(labels)) if label else math.nan)
         lines.append(line)
+    for reason in (_ABOVE, _COMMENTED):
+        if count := result.dropped[reason]:
+            result.notes.append(f"{count:,} of the rows of numbers are {reason}: left out.")
     if not lines:
-        if result.unselected:
+        if result.dropped[_UNSELECTED]:
             raise InputError(f"no row has the values under `where` ({listed(where.values())}); check them")
         raise InputError("there are no rows under the header; add them")
     result.values = {each.key: np.frombuffer(values) for _, each, values in numeric}
@@ -117,27 +126,36 @@ def _data_rows(
     }
     selects = cache(lambda position, cell: is_among(cell, where[position]))
     footer: tuple[int, str] | None = None
-    for line, row in _split(header):
-        if not row or text.is_comment(row[0]):
+    result.dropped[_ABOVE] = sum(
+        _is_record(text.cells_of(line, header.delimiter, width), width, used)
+        for line in header.head[: header.at]
+    )
+    for line, row in _split(header, used):
+        if not row:
+            continue
+        if text.is_comment(row[0]):
+            result.dropped[_COMMENTED] += _is_record(_uncommented(row, header.delimiter), width, used)
             continue
         if _SUMMARY.fullmatch(first := row[0] or next(filter(None, row), "")) and not where and not footer:
             if all(i < len(row) and text.is_numeral(row[i]) for i in used):
                 raise InputError(f"line {line} is a summary ({first.strip()!r}), not data; remove it")
             result.notes.append(f"Line {line} is a summary ({first.strip()}): left out.")
+            result.dropped["of totals or means"] += 1
             continue
         if len(row) < width or not used or not text.is_numeral(row[used[0]]):
             cells = tuple(filter(None, (cell.strip(" \t\xa0\x1a\x00") for cell in row)))
             if not cells or (cells in above and footer is None):
                 continue
-            if re.fullmatch(r"\[\w[\w ]*\]", cells[0]):  # an Ammonit logger's settings
-                return
-            if _is_text(row, width, used):
+            if _is_text(row, width, used) or _SECTION.fullmatch(cells[0]):
                 footer = footer or (line, cells[0])
+                result.dropped["of text below the table"] += text.filled(row) > 1
                 continue
         if footer is not None:
-            if all(i < len(row) and text.is_numeral(row[i]) for i in used[:2]):
+            numbers = all(i < len(row) and text.is_numeral(row[i]) for i in used[:2])
+            if numbers and (not _SECTION.fullmatch(footer[1]) or _is_record(row, width, used)):
                 result.rest = footer[0] - 1
                 return
+            result.dropped["of text below the table"] += 1
             continue
         if len(row) > width and "".join(row[width:]).strip():
             raise InputError(
@@ -147,7 +165,7 @@ def _data_rows(
         if len(row) < width:
             row += [""] * (width - len(row))
         if where and not all(selects(position, row[position]) for position in where):
-            result.unselected += 1
+            result.dropped[_UNSELECTED] += 1
             continue
         yield line, row
     if footer is not None:
@@ -156,11 +174,37 @@ def _data_rows(
         )
 
 
-def _split(header: Header) -> Iterator[tuple[int, list[str]]]:
+def _is_record(row: list[str], width: int, used: list[int]) -> bool:
+    """Whether a line has the table's width, and numbers where the table's are read."""
+    fits = bool(used) and max(used) < len(row) and text.filled(row) <= width <= len(row)
+    return fits and all(text.is_number(row[i]) for i in used)
+
+
+def _uncommented(row: list[str], delimiter: str) -> list[str]:
+    first = row[0].lstrip("# ")
+    return [first, *row[1:]] if first or delimiter != " " else row[1:]
+
+
+def _split(header: Header, used: list[int]) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each line below the header, with its number."""
+    width, start = len(header.headings), header.body
+    while start < len(header.head) and not header.head[start]:  # the rest of a heading with line breaks
+        start += 1
     with closing(header.sheet.lines()) as lines:
-        body = itertools.chain(header.head[header.body :], itertools.islice(lines, len(header.head), None))
+        body: Iterator[str] = itertools.islice(lines, start, None)
+        rows, line = text.split(body, header.delimiter, width), start
         try:
-            yield from enumerate(text.split(body, header.delimiter, len(header.headings)), header.body + 1)
+            for row in rows:
+                first, line = line + 1, start + getattr(rows, "line_num", line + 1 - start)
+                quoted = [part for cell in row for part in cell.splitlines()[1:]] if line > first else []
+                if quoted and any(
+                    _is_record(text.cells_of(p, header.delimiter), width, used) for p in quoted
+                ):
+                    raise InputError(
+                        f'line {first} opens a quote (") that takes in the rows up to line {line}; '
+                        "close it, or remove it"
+                    )
+                yield first, row
         except csv.Error as error:
             raise InputError(f"this is not valid CSV ({error}); check its quotes") from None
 

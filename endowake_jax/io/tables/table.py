@@ -1,16 +1,17 @@
 """Read a table from text or a workbook. Every table goes through `read_columns`."""
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...errors import InputError, located
 from ...model.notes import ColumnRead
-from ..source import Source, listed
+from ..source import Source, listed, row_counts
 from .choice import TableCandidates
 from .columns import Column
 from .header import Subheading, find_header
@@ -37,8 +38,8 @@ class Table:
     matches: Mapping[str, Match]
     worded: set[str]
     """The columns that gave numbers in words or as ranges."""
-    unselected: int
-    """The rows that `where` left out."""
+    dropped: Counter[str]
+    """The rows that were left out, by their reason."""
     notes: list[str]
     rest: int | None
     """The index of the line from which a second table follows."""
@@ -78,15 +79,20 @@ class Table:
     def heading(self, key: str) -> str:
         return self.matches[key].heading.label
 
-    def details(self, *keys: str, dropped: int = 0) -> dict[str, Any]:
+    def only(self, rows: Bools, reason: str) -> "Table":
+        """The table with just these rows. The others are counted under `reason`."""
+        values = {key: column[rows] for key, column in self.values.items()}
+        dropped = self.dropped + Counter({reason: int((~rows).sum())})
+        return replace(self, values=values, lines=self.lines[rows], dropped=dropped)
+
+    def details(self, *keys: str) -> dict[str, Any]:
         """For `Source.record`: these columns, or all, and the count of rows."""
         columns = tuple(
             ColumnRead(self.columns[key].role, self.heading(key), _SPELT.get(unit, unit))
             for key, unit in self.units.items()
             if self.columns[key].role and (not keys or key in keys)
         )
-        used = len(self.lines) - dropped
-        return {"columns": columns, "rows_used": used, "rows_dropped": dropped + self.unselected}
+        return {"columns": columns} | row_counts(len(np.unique(self.lines)), self.dropped)
 
 
 def read_table(file: Path | Source, columns: dict[str, Column], expected: str) -> Table:
@@ -147,7 +153,7 @@ def read_columns(
         known,
         chosen,
         rows.worded,
-        rows.unselected,
+        rows.dropped,
         rows.notes,
         rows.rest,
     )

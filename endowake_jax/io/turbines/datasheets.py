@@ -146,10 +146,7 @@ def _read(
     levels = [number(label) for label in table.labels.get("density", [])]
     if len(levels) > 1 and None not in levels and len(set(table["speed"])) < len(table.lines):
         density = _nearest(sorted(filter(None, levels)), air_density, notes)
-        rows = table["density"] == levels.index(density)
-        table = replace(
-            table, values={key: v[rows] for key, v in table.values.items()}, lines=table.lines[rows]
-        )
+        table = table.only(table["density"] == levels.index(density), "for other air densities")
     return _with_plateau(found, table), density, [*table.notes, *notes]
 
 
@@ -218,8 +215,7 @@ def _power(table: Table, given: Given, diameter_m: float, notes: list[str]) -> t
         blank = np.isnan(table.values[key])
         no_speed = np.isnan(table.values["speed"])
         idle = np.where(no_speed, table.has("thrust speed"), np.cumsum(~blank) == 0)
-        rows = ~(blank & idle) | blank.all()
-        table = replace(table, values={k: v[rows] for k, v in table.values.items()}, lines=table.lines[rows])
+        table = table.only(~(blank & idle) | blank.all(), "with no power")
     speed, values, unit = table["speed"], table[key], table.units[key]
     share, cuts = unit in ("-", "percent"), (given.cut_in_ms, given.cut_out_ms)
     if (

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError, located
 from ...model.turbine import AIR_DENSITY, Turbine
@@ -13,17 +13,26 @@ from ..problem import schema
 from ..problem.schema import parse
 from ..source import Source
 from .datasheets import Given, read_datasheet, read_thrust
-from .wasp import read_wtg
+from .wasp import read_xml_turbine
 
+_XML = {".wtg": "WAsP", ".trbx": "WindFarmer"}
 _INLINE: dict[str, tuple[type[schema.AnyTurbine], Any]] = {
     "power_kw": (schema.TableTurbine, Turbine.tabulated),
     "rated_ms": (schema.RampTurbine, Turbine.ramp),
 }
 
 
+class _Curves(NamedTuple):
+    """A turbine, and what its file says of the air density that it holds for, and of its control."""
+
+    turbine: Turbine
+    density: float | None
+    stall: bool = False
+
+
 def read_turbine(path: Path) -> Turbine:
     """A turbine from a file that says all of it, as a .wtg does."""
-    return _read(Source(path), Given())[0]
+    return _read(Source(path), Given()).turbine
 
 
 def turbine_section(problem: Source, value: Any, place: str) -> Turbine:
@@ -35,7 +44,7 @@ def turbine_section(problem: Source, value: Any, place: str) -> Turbine:
         wanted = file.curve_density or file.air_density
         with located(place):
             given = Given(file.diameter_m, file.rated_kw, wanted, file.cut_in_ms, file.cut_out_ms)
-            turbine, density = _read(file.source(problem, place), given)
+            turbine, density, stall = _read(file.source(problem, place), given)
         if file.thrust is not None:
             source = parse(schema.TableFile, schema.as_file(file.thrust), f"{place}.thrust").source(
                 problem, place
@@ -46,19 +55,19 @@ def turbine_section(problem: Source, value: Any, place: str) -> Turbine:
         form, build = next(
             (_INLINE[k] for k in _INLINE if k in Node(value)), (schema.IdealTurbine, Turbine.ideal)
         )
-        section, density = parse(form, value, place), None
+        section, density, stall = parse(form, value, place), None, False
         keys = section.given("hub_height_m", "air_density", "curve_density")
         if form is schema.IdealTurbine:
             keys["air_density"] = density = section.curve_density or section.air_density or AIR_DENSITY
         with located(place):
             turbine = build(**keys)
     with located(place):
-        turbine = _in_the_sites_air(turbine, density, section)
+        turbine = _in_the_sites_air(_Curves(turbine, density, stall), section)
         return replace(turbine, hub_height_m=section.hub_height_m or turbine.hub_height_m)
 
 
-def _in_the_sites_air(turbine: Turbine, density: float | None, section: schema.AnyTurbine) -> Turbine:
-    """`density` is the one that the curve holds for by its own account."""
+def _in_the_sites_air(curves: _Curves, section: schema.AnyTurbine) -> Turbine:
+    turbine, density, stall = curves
     site, curve = section.air_density, section.curve_density
     notes = [note for note in turbine.notes if not note.startswith("Air density")]
     if curve is None:
@@ -73,23 +82,27 @@ def _in_the_sites_air(turbine: Turbine, density: float | None, section: schema.A
         raise InputError(
             f"curve_density is {curve:g}, and the file's curve is for {density:g} kg/m³; give that"
         )
-    note = f"Air density: the curves for {curve:g} kg/m³ are corrected to {site:g} by IEC 61400-12-1."
-    return replace(turbine.at_density(site, curve), notes=(*notes, note))
+    note = f"Air density: the curves for {curve:g} kg/m³ are corrected to {site:g} by IEC 61400-12-1"
+    note += ", as for stall regulation, which the file states." if stall else "."
+    return replace(turbine.at_density(site, curve, stall), notes=(*notes, note))
 
 
-def _read(source: Source, given: Given) -> tuple[Turbine, float | None]:
-    """The turbine, and the air density that its curve holds for, if the file says."""
+def _read(source: Source, given: Given) -> _Curves:
     with located(source.path):
-        if source.suffix not in (".wtg", *DOCUMENTS):
-            return read_datasheet(source, given)
-        root = None if source.suffix == ".wtg" else Node(read_document(source.path))
+        if source.suffix not in (*_XML, *DOCUMENTS):
+            return _Curves(*read_datasheet(source, given))
+        root = None if source.suffix in _XML else Node(read_document(source.path))
         if root is not None and "power_curve_file" in root:
-            return _read_specification(source, root, given)
+            return _Curves(*_read_specification(source, root, given))
         density: float | None = given.air_density or AIR_DENSITY
+        stall = False
         if root is None:
-            form, (turbine, density) = "WAsP", read_wtg(source.path, given.air_density or AIR_DENSITY)
+            form = _XML[source.suffix]
+            turbine, density, stall = read_xml_turbine(source.path, given.air_density or AIR_DENSITY)
         elif "power_thrust_table" in root:
             form, (turbine, density) = "FLORIS", _read_floris(root)
+        elif "definitions" in root:
+            form, turbine, density = "Task 37", _read_task_37(root["definitions"]), None
         else:
             node = windio.farm_turbine(farm) if (farm := windio.farm_of(root)) else root
             form, turbine = "windIO", windio.read_turbine(node, given.air_density or AIR_DENSITY)
@@ -103,7 +116,25 @@ def _read(source: Source, given: Given) -> tuple[Turbine, float | None]:
                 "remove diameter_m"
             )
         source.record(f"a {form} turbine")
-        return turbine, density
+        return _Curves(turbine, density, stall)
+
+
+def _read_task_37(definitions: Node) -> Turbine:
+    """A turbine of the IEA Task 37 case studies, in the form of the first two or of the later ones."""
+
+    def part(name: str) -> Node:
+        return definitions[name].inner("properties")
+
+    rotor, mode = part("rotor"), part("operating_mode")
+    diameter = rotor.inner("diameter").optional("default") or 2 * rotor["radius"]["default"].number()
+    early = "wind_turbine_lookup" in definitions
+    rating = part("wind_turbine_lookup")["power"] if early else part("wind_turbine")["rated_power"]
+    start, top, stop = (
+        mode[f"{name}_wind_speed"]["default"].number() for name in ("cut_in", "rated", "cut_out")
+    )
+    turbine = Turbine.ramp(diameter, rating["maximum"].number() / 1000, start, top, stop)
+    hub_m = part("hub").inner("height").optional("default") if "hub" in definitions else None
+    return replace(turbine, hub_height_m=hub_m)
 
 
 def _read_floris(root: Node) -> tuple[Turbine, float]:

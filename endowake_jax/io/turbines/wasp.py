@@ -1,4 +1,4 @@
-"""WAsP turbines (.wtg)."""
+"""Turbines in XML: WAsP's .wtg, and WindFarmer's .trbx, which has elements for the other's attributes."""
 
 import re
 from dataclasses import replace
@@ -13,40 +13,61 @@ from ...model import checks
 from ...model.turbine import Turbine
 from ..text import read_text
 
+_LEAST_KW_PER_M2 = 0.002  # a hundredth of a real turbine's rating
 
-def read_wtg(path: Path, air_density: float) -> tuple[Turbine, float]:
-    """The performance table nearest to `air_density`, or the first of several, and its own density."""
+
+def read_xml_turbine(path: Path, air_density: float) -> tuple[Turbine, float, bool]:
+    """The table nearest to `air_density`, its own density, and whether the turbine is stall-regulated.
+
+    Of several tables for one density, the default is taken, or else the first.
+    """
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path)))
     except (ElementTree.ParseError, DefusedXmlException) as error:
-        raise InputError(f"this is not a valid .wtg file ({error}); export it again") from None
+        raise InputError(f"this is not a valid {path.suffix} file ({error}); export it again") from None
     tables = root.findall(".//{*}PerformanceTable")
     if not tables:
-        raise InputError("there is no PerformanceTable; export the turbine from WAsP again")
-    table = min(tables, key=lambda each: abs(_attribute(each, "AirDensity") - air_density))
-    points, strategy = table.findall(".//{*}DataPoint"), table.find("{*}StartStopStrategy")
+        raise InputError("there is no PerformanceTable; export the turbine again")
+    table = min(
+        tables,
+        key=lambda each: (
+            abs(_number(each, "AirDensity") - air_density),
+            _text(each, "IsDefault").lower() not in ("true", "1"),
+        ),
+    )
+    points, strategy = table.findall(".//{*}DataPoint"), table.find(".//{*}StartStopStrategy")
     speed, watts, ct = (
-        np.array([_attribute(point, name) for point in points])
+        np.array([_number(point, name) for point in points])
         for name in ("WindSpeed", "PowerOutput", "ThrustCoEfficient")
     )
-    cuts = () if strategy is None else ("LowSpeedCutIn", "HighSpeedCutOut")
-    turbine = Turbine.tabulated(
-        _attribute(root, "RotorDiameter"), speed, watts / 1000, ct, *(_attribute(strategy, c) for c in cuts)
-    )
-    height = root.findtext("{*}SuggestedHeights/{*}Height")
-    density = _attribute(table, "AirDensity")
+    cuts = [] if strategy is None else [_number(strategy, c) for c in ("LowSpeedCutIn", "HighSpeedCutOut")]
+    turbine = Turbine.tabulated(_number(root, "RotorDiameter"), speed, watts / 1000, ct, *cuts)
+    if turbine.rated_kw < _LEAST_KW_PER_M2 * np.pi * turbine.diameter_m**2 / 4:
+        raise InputError(
+            f"PowerOutput peaks at {watts.max():g}, too little for this rotor; give it in W, not kW"
+        )
+    height = _text(root, "SelectedHeight") or _text(root, "SuggestedHeights/{*}Height")
+    density = _number(table, "AirDensity")
     note = f"Air density: the turbine's table for {density:g} kg/m³ is used"
     note += f", of {len(tables)} in the file." if len(tables) > 1 else "."
     turbine = replace(
         turbine,
-        hub_height_m=checks.number("Height", height) if height else None,
-        name=root.get("Description") or path.stem,
+        hub_height_m=checks.number("Height", height.replace(",", ".")) or None if height else None,
+        name=root.get("Description") or root.findtext("{*}Name") or path.stem,
         notes=(*turbine.notes, note),
     )
-    return turbine, density
+    control = _text(root, "ControlSystem").lower()
+    return turbine, density, "stall" in control and "active" not in control
 
 
-def _attribute(element: Any, name: str) -> float:
-    if element.get(name) is None:
-        raise InputError(f"{element.tag} has no {name}; export the turbine from WAsP again")
-    return checks.number(name, element.get(name).replace(",", "."))
+def _text(element: Any, name: str) -> str:
+    """An attribute, or the text of the nearest element of that name within."""
+    return str(
+        element.get(name) or element.findtext(f"{{*}}{name}") or element.findtext(f".//{{*}}{name}", "")
+    ).strip()
+
+
+def _number(element: Any, name: str) -> float:
+    if not (text := _text(element, name)):
+        raise InputError(f"{element.tag} has no {name}; export the turbine again")
+    return checks.number(name, text.replace(",", "."))
