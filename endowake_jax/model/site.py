@@ -1,6 +1,8 @@
 """Where turbines may stand: a grid of cells, or an area of the map."""
 
 import math
+from typing import TypeAlias
+from dataclasses import field
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,18 +15,59 @@ from .. import limits
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from . import checks
+from .geometry import BOUNDARY_TOLERANCE_M as BOUNDARY_TOLERANCE_M
+from .geometry import Buffered as Buffered
+from .geometry import Ground
+from .geometry import circle as circle
+from .geometry import grown as grown
+from .geometry import polygon as polygon
+from .surface import PadValues, Raster, Surface
 from .wake.kernel import check_cell
 
-BOUNDARY_TOLERANCE_M = 0.1
-"""Published layouts lie centimetres outside their boundaries."""
+Shape: TypeAlias = shapely.Geometry | Buffered
+DEPTH_TOLERANCE_M = 1e-3
+
+
+class _Water:
+    """The depths of either kind of site, in metres below the surface, and the limits on them."""
+
+    depth: Surface | None
+    min_depth_m: float | None
+    max_depth_m: float | None
+
+    @property
+    def depth_limits_m(self) -> tuple[float, float]:
+        """The least and the greatest depth allowed. Dry land is not, unless `min_depth_m` is below 0."""
+        return self.min_depth_m or 0.0, math.inf if self.max_depth_m is None else self.max_depth_m
+
+    def beyond_depths(self, xy_m: Floats) -> Floats:
+        """The metres by which each of (..., 2) points is too deep or too shallow; infinite with no data."""
+        if self.depth is None:
+            return np.zeros(np.shape(xy_m)[:-1])
+        depth, (low, high) = self.depth.at(xy_m), self.depth_limits_m
+        beyond = np.maximum(np.maximum(low - depth, depth - high) - DEPTH_TOLERANCE_M, 0)
+        return np.where(self.depth.covers(xy_m), beyond, np.inf)
+
+    def _check_depths(self) -> None:
+        if not isinstance(self.depth, Raster | PadValues | None):
+            raise InputError(f"depth is a {type(self.depth).__name__}; see ew.Raster and ew.PadValues")
+        for name in ("min_depth_m", "max_depth_m"):
+            if (limit := getattr(self, name)) is not None:
+                checks.assign(self, **{name: checks.number(name, limit, 0 if "max" in name else -1e4, 1e4)})
+                if self.depth is None:
+                    raise InputError(f"{name} is given, but no depths are; add depth under site")
+        low, high = self.depth_limits_m
+        if low > high:
+            raise InputError(f"min_depth_m is {low:g} and max_depth_m {high:g}; give the smaller one first")
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(_Water):
     """Square cells; row 0 is the northern edge and column 0 the western.
 
     The centre of the south-western cell is at x = y = 0. `frame` adds flow-only cells on each
-    side. `cost_kw` is one number, or one for each cell.
+    side. `cost_kw` is one number, or one for each cell. `depth`, `min_depth_m` and `max_depth_m` are as
+    in `Area`.
 
     Example: `ew.Grid(rows=12, columns=12, blocked=[[0, 0]])`
     """
@@ -35,8 +78,12 @@ class Grid:
     frame: int = 0
     blocked: Sequence[Sequence[int]] = ()
     cost_kw: ArrayLike = 0.0
+    depth: Surface | None = None
+    min_depth_m: float | None = None
+    max_depth_m: float | None = None
 
     def __post_init__(self) -> None:
+        self._check_depths()
         rows = checks.whole("rows", self.rows, 1, limits.GRID_SIDE)
         columns = checks.whole("columns", self.columns, 1, limits.GRID_SIDE)
         frame = checks.whole("frame", self.frame, 0, limits.GRID_SIDE)
@@ -86,11 +133,12 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Area:
+class Area(_Water):
     """A real site, in metres: a boundary less its exclusions, a list of candidates, or both.
 
     `boundary` and each exclusion is a shapely geometry or an (n, 2) ring. Turbines keep
     `setback_m` from both. Without `candidates`, the solvers lay theirs `candidate_spacing_d` apart.
+    With a `depth`, turbines stand only where it has data, from `min_depth_m` to `max_depth_m`.
 
     Example: `ew.Area([[0, 0], [3000, 0], [3000, 2000]], [ew.circle(2500, 500, 300)], setback_m=65)`
     """
@@ -103,15 +151,27 @@ class Area:
     candidate_spacing_d: float | None = None
     crs: str | None = None
     """The projected system that the metres are in, such as `EPSG:25832`, if it is known."""
+    depth: Surface | None = None
+    min_depth_m: float | None = None
+    max_depth_m: float | None = None
+    buffers: tuple[tuple[shapely.Geometry, Buffered], ...] = field(default=(), repr=False)
+    """Each exclusion that was given as a `Buffered` shape, beside that shape."""
 
     def __post_init__(self) -> None:
         if self.boundary is None and self.candidates is None:
             raise InputError("the site is empty; give a grid, a boundary, a circle or candidates")
         cost = checks.numbers("cost_kw", self.cost_kw, -1e9, 1e9)
+        self._check_depths()
+        drawn, exclusions = dict(self.buffers), []
+        for shape in self.exclusions:
+            exclusions.append(polygon("exclusions", shape.covering() if isinstance(shape, Buffered) else shape))
+            if isinstance(shape, Buffered) and shape.buffer_m:
+                drawn[exclusions[-1]] = shape
         checks.assign(
             self,
-            boundary=None if self.boundary is None else polygon("boundary", self.boundary),
-            exclusions=tuple(polygon("exclusions", shape) for shape in self.exclusions),
+            boundary=None if self.boundary is None else _outline(self.boundary),
+            exclusions=tuple(exclusions),
+            buffers=tuple((shape, drawn[shape]) for shape in exclusions if drawn and shape in drawn),
             setback_m=checks.number("setback_m", self.setback_m, 0),
             cost_kw=cost,
         )
@@ -124,65 +184,79 @@ class Area:
             if len(np.unique(pads, axis=0)) < len(pads):
                 raise InputError("candidates holds the same point twice; remove the repeat")
             checks.assign(self, candidates=pads)
-            if not self.contains(pads).any():
+            if not self.on_ground(pads).any():
                 raise InputError("no candidate lies inside the site; check their coordinates")
+            if not self.contains(pads).any():
+                raise InputError(f"no candidate {self._depth_remedy()}")
         if cost.ndim and (self.candidates is None or cost.shape != (len(self.candidates),)):
             raise InputError("cost_kw is a list; give one number, or one for each candidate")
-        if self.usable.is_empty:
+        if isinstance(self.depth, PadValues) and self.candidates is None:
+            raise InputError("depth lists pads, but the site has no candidates; give a raster of depths")
+        if self.candidates is None and self._room.is_empty:
             raise InputError("the exclusions and setback_m leave no room; make them smaller")
+        if self.candidates is None and self.usable.is_empty:
+            raise InputError(f"no part of the site {self._depth_remedy()}")
 
     @cached_property
     def usable(self) -> shapely.Geometry:
-        """The ground on which a turbine may stand."""
-        if self.boundary is None:
-            room = shapely.buffer(shapely.envelope(shapely.multipoints(self.candidates)), 1.0)
-        else:
-            room = grown(self.boundary, -self.setback_m)
+        """A polygon of ground on which a turbine may stand, for searches. `contains` is what decides."""
+        if not isinstance(self.depth, Raster):
+            return self._room
+        water = self.depth.region(*self.depth_limits_m)
+        if shapely.covers(water, self._room):
+            return self._room
+        parts = shapely.get_parts(shapely.intersection(self._room, water))
+        return shapely.multipolygons([part for part in parts if part.area] or [shapely.Polygon()])
+
+    @cached_property
+    def widest(self) -> shapely.Geometry:
+        """A polygon that holds every legal place, for proofs. It takes no account of depths."""
+        return self._ground.covering(BOUNDARY_TOLERANCE_M)
+
+    def contains(self, xy_m: Floats, tolerance_m: float = BOUNDARY_TOLERANCE_M) -> Bools:
+        """Whether a turbine may stand at each of (..., 2) points: on the ground, and at an allowed depth."""
+        return self.on_ground(xy_m, tolerance_m) & (self.beyond_depths(xy_m) == 0)
+
+    def on_ground(self, xy_m: Floats, tolerance_m: float = BOUNDARY_TOLERANCE_M) -> Bools:
+        """Whether each of (..., 2) points keeps its true distance from the boundary and every exclusion."""
+        return self._ground.contains(xy_m, tolerance_m)
+
+    @cached_property
+    def _outer(self) -> shapely.Geometry:
+        """The boundary. A bare list of candidates gets a box that the setback does not reach."""
+        if self.boundary is not None:
+            return self.boundary
+        return shapely.envelope(shapely.buffer(self._around_candidates, self.setback_m, join_style="mitre"))
+
+    @property
+    def _around_candidates(self) -> shapely.Geometry:
+        return shapely.buffer(shapely.envelope(shapely.multipoints(self.candidates)), 1.0)
+
+    @cached_property
+    def _ground(self) -> Ground:
+        drawn = dict(self.buffers)
+        closed = [drawn.get(shape, Buffered(shape, 0.0)) for shape in self.exclusions]
+        return Ground(self._outer, closed, self.setback_m)
+
+    @cached_property
+    def _room(self) -> shapely.Geometry:
+        room = self._around_candidates if self.boundary is None else grown(self.boundary, -self.setback_m)
         closed = [grown(shape, self.setback_m) for shape in self.exclusions]
         return shapely.difference(room, shapely.union_all(closed)) if closed else room
 
-    def contains(self, xy_m: Floats, tolerance_m: float = BOUNDARY_TOLERANCE_M) -> Bools:
-        """Whether each of (..., 2) points lies on usable ground."""
-        room = shapely.buffer(self.usable, tolerance_m)
-        shapely.prepare(room)
-        return shapely.intersects_xy(room, xy_m[..., 0], xy_m[..., 1])
+    def _depth_remedy(self) -> str:
+        assert self.depth is not None
+        (least, most), (low, high) = self.depth.span(self._outer), self.depth_limits_m
+        wanted = f"from {low:g} to {high:g} m" if high < math.inf else f"of {low:g} m or more"
+        return (
+            f"has a depth {wanted}: {self.depth.name} gives {least:.4g} to {most:.4g} m there, or no data; "
+            "check its sign, min_depth_m and max_depth_m"
+        )
 
 
-def circle(x_m: float, y_m: float, radius_m: float) -> shapely.Geometry:
-    """A polygon inscribed in the circle of `radius_m` around (`x_m`, `y_m`), within a centimetre of it.
-
-    Example: `ew.Area(ew.circle(0, 0, 1300))`
-    """
-    radius = checks.positive("radius_m", radius_m, 1e6)
-    quarter = max(math.ceil(math.pi / 4 / math.sqrt(0.02 / radius)), 8)
-    centre = shapely.Point(checks.number("x_m", x_m), checks.number("y_m", y_m))
-    return shapely.buffer(centre, radius, quad_segs=quarter)
-
-
-def polygon(name: str, shape: shapely.Geometry | ArrayLike) -> shapely.Geometry:
-    """A valid polygon or set of polygons, from a geometry or a ring of points."""
-    given = isinstance(shape, shapely.Geometry)
-    ring = checks.points(name, shapely.get_coordinates(shape) if given else shape)
-    checks.not_degrees(name, ring)
-    if len(np.unique(ring, axis=0)) < 3:
-        raise InputError(f"{name} has {len(ring)} points; a polygon needs three distinct ones")
-    result = shape if given else shapely.Polygon(ring)
-    if not shapely.is_valid(result):
-        # Surveyed outlines double back on themselves in slivers; a real crossing changes the area.
-        mended = shapely.make_valid(result, method="structure", keep_collapsed=False)
-        if abs(mended.area - shapely.area(result)) > 1e-4 * mended.area:
-            raise InputError(
-                f"{name} crosses itself ({shapely.is_valid_reason(result)}); "
-                "list its corners in order around the edge"
-            )
-        result = mended
-    if shapely.area(result) == 0:
-        raise InputError(f"{name} encloses no area; give the corners of a polygon")
-    return result
-
-
-def grown(shape: shapely.Geometry, distance_m: float, quarter: int = 256) -> shapely.Geometry:
-    """A buffer whose arcs, drawn as `quarter` chords to a right angle, still keep the full distance."""
-    if distance_m == 0:
-        return shape
-    return shapely.buffer(shape, distance_m / math.cos(math.pi / quarter / 2), quad_segs=quarter)
+def _outline(boundary: Shape | Sequence[Shape] | ArrayLike) -> shapely.Geometry:
+    """One polygon, from a shape or from a list of the boundary's parts."""
+    parts = [boundary] if isinstance(boundary, Buffered) else boundary
+    if isinstance(parts, list | tuple) and parts and all(isinstance(p, Shape) for p in parts):
+        boundary = shapely.union_all([p.inscribed() if isinstance(p, Buffered) else p for p in parts])
+    return polygon("boundary", boundary)
