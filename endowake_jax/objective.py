@@ -131,9 +131,13 @@ class Accounts:
             economics.annuity * economics.opex_per_turbine,
         )
         shape = np.shape(xy_m)[:-1]
-        return {kind: np.broadcast_to(np.asarray(cost), shape) for kind, cost in zip(COSTS, costs, strict=False)}
+        return {
+            kind: np.broadcast_to(np.asarray(cost), shape) for kind, cost in zip(COSTS, costs, strict=False)
+        }
 
-    def of_batch(self, layouts: Layouts, net_kw: Floats, cable_cost: float | None = None) -> dict[str, Floats]:
+    def of_batch(
+        self, layouts: Layouts, net_kw: Floats, cable_cost: float | None = None
+    ) -> dict[str, Floats]:
         """`npv`, `lcoe_per_mwh`, `irr` and each kind of cost, of layouts that add `net_kw` of mean power.
 
         A figure that is not defined, such as the LCOE of no turbines, is NaN.

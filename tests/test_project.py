@@ -21,7 +21,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # run from the wheel, and not again from the checkout
 RANKS = {
     "model": 1,
-    "rules": 2,
+    "objective": 2,
+    "rules": 2.5,
     "flow": 3,
     "references": 4,
     "calibration": 5,
@@ -70,7 +71,17 @@ def test_imports_run_one_way():
 
 def test_an_engine_imports_the_core_and_no_other_engine():
     """Whatever the table does not name is an engine, so a new one needs no entry."""
-    ranks = {"core": 0, "methods": 2, "results": 2, "relaxations": 3, "driver": 4, "campaigns": 5, "cli": 6}
+    ranks = {
+        "core": 0,
+        "backends": 0.5,
+        "routing": 3,
+        "methods": 2,
+        "results": 2,
+        "relaxations": 3,
+        "driver": 4,
+        "campaigns": 5,
+        "cli": 6,
+    }
     inside = [found for found in imports("endowake_jax.solvers", "solvers") if found[2][1:2] == ["solvers"]]
     assert {"search", "milp", "strips"} <= {part for _, part, _ in inside}
     for path, part, target in inside:

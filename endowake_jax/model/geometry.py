@@ -116,7 +116,9 @@ class Ground:
     def covering(self, tolerance_m: float) -> shapely.Geometry:
         """A polygon that holds all that `contains` allows, even a part only as wide as its setbacks."""
         keep_m = self._setback_m - 1.02 * tolerance_m
-        closed = [Buffered(shape, buffer_m + keep_m) for shape, buffer_m in (*self._buffered, (self._outline, 0))]
+        closed = [
+            Buffered(shape, buffer_m + keep_m) for shape, buffer_m in (*self._buffered, (self._outline, 0))
+        ]
         room = shapely.buffer(self._open, max(-keep_m, 0))
         return shapely.difference(room, shapely.union_all([c.inscribed() for c in closed if c.buffer_m > 0]))
 
@@ -138,7 +140,11 @@ class Ground:
         side_m = (high - low) / (_CELLS_A_SIDE - 2)
         index = np.moveaxis(np.indices((_CELLS_A_SIDE, _CELLS_A_SIDE)), 0, -1)
         centres = (low + (index - 0.5) * side_m).reshape(-1, 2)
-        return low - side_m, side_m, self._measure(centres, -0.51 * np.hypot(*side_m)).reshape(index.shape[:2])
+        return (
+            low - side_m,
+            side_m,
+            self._measure(centres, -0.51 * np.hypot(*side_m)).reshape(index.shape[:2]),
+        )
 
     def _measure(self, xy: Floats, tolerance_m: float) -> Bools:
         shapely.prepare([self._open, self._outline])
@@ -151,5 +157,7 @@ class Ground:
             shapes, buffers_m = zip(*self._buffered, strict=True)
             left = np.flatnonzero(legal)
             reach_m = np.nextafter(np.maximum(np.add(buffers_m, keep_m), 0), 0)
-            legal[left[shapely.STRtree(shapely.points(xy[left])).query(shapes, "dwithin", reach_m)[1]]] = False
+            legal[left[shapely.STRtree(shapely.points(xy[left])).query(shapes, "dwithin", reach_m)[1]]] = (
+                False
+            )
         return legal

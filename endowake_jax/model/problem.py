@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import shapely
@@ -13,10 +13,14 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from . import checks
+from .cables import Cables
+from .economics import Economics, Foundations
 from .existing import Existing
-from .reading import Reading
+from .notes import Reading
+from .permits import Ellipse, Noise, Turbulence
 from .resource import Resource
 from .site import Area, Grid
+from .surface import Raster, Surface
 from .turbine import Turbine
 from .wake.kernel import PAPER_KERNEL, Fit, Kernel
 from .wake.summed import Summed
@@ -40,8 +44,11 @@ class Rules:
     separation_d: float | None = None
     pattern: Pattern = "free"
     """`grid` asks the search for a regular grid of turbines."""
+    ellipse: Ellipse | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.ellipse, Ellipse | None):
+            raise InputError(f"ellipse is a {type(self.ellipse).__name__}; see ew.Ellipse")
         if self.pattern not in get_args(Pattern):
             raise InputError(f"pattern is {self.pattern!r}; choose from {', '.join(get_args(Pattern))}")
         checks.assign(self, min_turbines=checks.whole("min_turbines", self.min_turbines, 0))
@@ -82,6 +89,10 @@ class Problem:
     """The wind of each place. `wind` then gives the directions, and the rose that a fit sees."""
     readings: tuple[Reading, ...] = ()
     """What was read from which file, for `endowake check`."""
+    economics: Economics | None = None
+    cables: Cables | None = None
+    noise: Noise | None = None
+    turbulence: Turbulence | None = None
 
     def __post_init__(self) -> None:
         for name, kinds in (
@@ -92,6 +103,10 @@ class Problem:
             ("layout", Rules),
             ("existing", (list, tuple)),
             ("resource", (Resource, type(None))),
+            ("economics", (Economics, type(None))),
+            ("cables", (Cables, type(None))),
+            ("noise", (Noise, type(None))),
+            ("turbulence", (Turbulence, type(None))),
         ):
             if not isinstance(getattr(self, name), kinds):
                 raise InputError(f"{name} is a {type(getattr(self, name)).__name__}; see ew.Problem")
@@ -104,6 +119,10 @@ class Problem:
             )
         if self.resource is not None:
             self._check_resource(self.resource)
+        if self.economics is not None:
+            self._check_economics(self.economics)
+        if self.noise is not None:
+            self._check_noise()
         wake = self.wake
         if wake is None:
             wake = PAPER_KERNEL if isinstance(self.site, Grid) and self.cell_d == 1 else Fit()
@@ -111,6 +130,68 @@ class Problem:
             wake = self._sized(wake)
         layouts = tuple(checks.points("layouts", xy) for xy in self.layouts)
         checks.assign(self, wake=wake, layouts=layouts, existing=tuple(self.existing))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "derived"}
+
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """Where other packages keep what they work out from the problem, such as its rules."""
+        return {}
+
+    def _check_economics(self, economics: Economics) -> None:
+        """Every place where a turbine may stand must have a price."""
+        table, site_cost, depth = economics.foundation, economics.site_cost, self.site.depth
+        if np.any(self.site.cost_kw):
+            raise InputError(
+                f"site.cost_kw is in kW and economics in {economics.currency}; give those costs as money, "
+                "in economics.site_cost or a site_cost column"
+            )
+        if isinstance(table, Foundations):
+            if depth is None:
+                raise InputError(
+                    "economics.foundation is a table by depth, and the site has none; add site.depth, "
+                    "or give one cost"
+                )
+            xy = self._places_on(depth)
+            depths, (low, high) = np.clip(depth.at(xy), *self.site.depth_limits_m), table.depth_m[[0, -1]]
+            for worst in np.argsort(np.minimum(depths - low, high - depths))[:1]:
+                if not low - 1e-6 <= depths[worst] <= high + 1e-6:
+                    limit = f"max_depth_m: {high:g}" if depths[worst] > high else f"min_depth_m: {low:g}"
+                    raise InputError(
+                        f"economics.foundation covers depths from {low:g} to {high:g} m, but {depth.name} "
+                        f"gives {depths[worst]:.4g} m at ({xy[worst, 0]:.0f}, {xy[worst, 1]:.0f}); "
+                        f"extend the table, or add {limit} under site"
+                    )
+        if not isinstance(site_cost, float):
+            xy = self._places_on(site_cost)
+            for x, y in xy[~site_cost.covers(xy)][:1]:
+                raise InputError(
+                    f"economics.site_cost: {site_cost.name} has no value at ({x:.0f}, {y:.0f}), where a "
+                    "turbine may stand; fill it in, or exclude that ground"
+                )
+
+    def _places_on(self, surface: Surface) -> Floats:
+        """Legal places, among which the surface has its extremes and any gap."""
+        site = self.site
+        if isinstance(site, Grid):
+            xy = site.centres_m(np.argwhere(site.allowed), self.turbine.diameter_m)
+            return xy[site.beyond_depths(xy) == 0]
+        if site.candidates is not None:
+            return site.candidates[site.contains(site.candidates)]
+        if not isinstance(surface, Raster):
+            raise InputError("economics.site_cost lists pads, but the site has no candidates; give a raster")
+        return surface.samples(site.usable)
+
+    def _check_noise(self) -> None:
+        if self.turbine.hub_height_m is None:
+            raise InputError("noise needs the height of the hubs; add hub_height_m under turbine")
+        for group in self.existing:
+            if group.turbine is not None and group.sound_power_db is None:
+                raise InputError(
+                    f"{group.name} has a turbine of its own, whose noise counts at the receptors; "
+                    "add sound_power_db to its entry under existing"
+                )
 
     def _check_resource(self, resource: Resource) -> None:
         used = resource.sector_of(np.unique(self.wind.direction_deg))
@@ -218,7 +299,7 @@ class Problem:
         stormy = float(self.wind.probability[self.wind.speed_ms > self.turbine.cut_out_ms].sum())
         if stormy >= 0.001:
             notes.append(f"The wind is above cut-out {stormy:.1%} of the time and yields nothing.")
-        notes += self._surroundings()
+        notes += self._surroundings() + self._permits()
         if not isinstance(self.wake, Kernel):
             return notes
         summed = self.summed
@@ -231,6 +312,27 @@ class Problem:
             )
         if summed is None and self.turbine.thrust and not self.wake.thrust_exponent:
             notes.append("The kernel has no thrust_exponent, so one ρ serves every wind speed.")
+        return notes
+
+    def _permits(self) -> list[str]:
+        notes = []
+        if self.noise is not None:
+            own = self.noise.sound_power_db
+            given = {"the turbine": own} | {group.name: group.sound_power_db for group in self.existing}
+            for name, level in given.items():
+                if level is None:
+                    notes.append(f"The turbines of {name} are taken to be as loud as the new ones.")
+                elif not np.ndim(level):
+                    notes.append(
+                        f"The sound power of {name} is one total, {level:g} dB, and gets a typical spectrum; "
+                        "the maker's octaves would be more exact."
+                    )
+        if self.turbulence is not None and self.turbine.thrust is None:
+            notes.append(
+                "The turbine has no thrust curve, so its turbulence is that of Ct = 8/9 at every speed."
+            )
+        if self.turbulence is not None and self.resource is not None:
+            notes.append(f"Turbulence is weighted by the mean rose of {self.resource.name}.")
         return notes
 
     def _surroundings(self) -> list[str]:

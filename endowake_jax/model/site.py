@@ -1,18 +1,17 @@
 """Where turbines may stand: a grid of cells, or an area of the map."""
 
 import math
-from typing import TypeAlias
-from dataclasses import field
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
 from .geometry import BOUNDARY_TOLERANCE_M as BOUNDARY_TOLERANCE_M
@@ -131,6 +130,12 @@ class Grid(_Water):
         x, y = np.moveaxis(xy_m / (self.cell_d * diameter_m), -1, 0)
         return np.stack([self.rows - 1 - y, x], axis=-1)
 
+    def nearest_cells(self, xy_m: Floats, diameter_m: float) -> tuple[tuple[Ints, Ints], Bools]:
+        """The row and column nearest to each of (..., 2) points, and whether the point is in that cell."""
+        cells = np.rint(self.cells_at(xy_m, diameter_m)).astype(np.int64)
+        nearest = np.clip(cells, 0, np.array(self.shape) - 1)
+        return (nearest[..., 0], nearest[..., 1]), (cells == nearest).all(axis=-1)
+
 
 @dataclass(frozen=True, eq=False)
 class Area(_Water):
@@ -164,7 +169,9 @@ class Area(_Water):
         self._check_depths()
         drawn, exclusions = dict(self.buffers), []
         for shape in self.exclusions:
-            exclusions.append(polygon("exclusions", shape.covering() if isinstance(shape, Buffered) else shape))
+            exclusions.append(
+                polygon("exclusions", shape.covering() if isinstance(shape, Buffered) else shape)
+            )
             if isinstance(shape, Buffered) and shape.buffer_m:
                 drawn[exclusions[-1]] = shape
         checks.assign(
@@ -220,6 +227,12 @@ class Area(_Water):
     def on_ground(self, xy_m: Floats, tolerance_m: float = BOUNDARY_TOLERANCE_M) -> Bools:
         """Whether each of (..., 2) points keeps its true distance from the boundary and every exclusion."""
         return self._ground.contains(xy_m, tolerance_m)
+
+    def nearest_candidates(self, xy_m: Floats) -> tuple[Floats, Ints]:
+        """The distance from each of (..., 2) points to its nearest candidate, and that one's number."""
+        from scipy.spatial import KDTree  # slow to import, and seldom needed
+
+        return KDTree(self.candidates).query(xy_m)
 
     @cached_property
     def _outer(self) -> shapely.Geometry:

@@ -50,7 +50,7 @@ class Raster:
 
     def covers(self, xy_m: Floats) -> Bools:
         """Whether each of (..., 2) points has data at the nodes around it."""
-        inside = (self._beyond(xy_m) <= BOUNDARY_TOLERANCE_M).all(axis=-1)
+        inside = self._beyond(xy_m).max(axis=-1) <= BOUNDARY_TOLERANCE_M
         if self._filled is self.values:
             return inside
         (i, u), (j, v) = self._cells(xy_m)
@@ -87,14 +87,19 @@ class Raster:
         from scipy.ndimage import maximum_filter  # slow to import, and seldom needed
 
         parts = int(np.clip(np.sqrt(_CONTOUR_NODES / z.size), 1, 16))
-        x, y = (np.interp(np.arange((len(a) - 1) * parts + 1) / parts, np.arange(len(a)), a) for a in (self.x_m, self.y_m))
+        x, y = (
+            np.interp(np.arange((len(a) - 1) * parts + 1) / parts, np.arange(len(a)), a)
+            for a in (self.x_m, self.y_m)
+        )
         (i, u), (j, v) = _locate(self.x_m, x[:, None]), _locate(self.y_m, y[None])
         fine = _bilinear(z, i, j, u, v)
         bend = maximum_filter(np.abs(np.diff(np.diff(z, axis=0), axis=1)), 3)[i, j] / (2 * parts**2)
         for spare in (fine - bend - low, high - fine - bend):
             if spare.min() < 0:
                 region = shapely.intersection(region, _where_not_negative(x, y, spare + 1e-9))
-        return shapely.union_all([shapely.Polygon(), *(part for part in shapely.get_parts(region) if part.area)])
+        return shapely.union_all(
+            [shapely.Polygon(), *(part for part in shapely.get_parts(region) if part.area)]
+        )
 
     @cached_property
     def _filled(self) -> Floats:
@@ -104,7 +109,9 @@ class Raster:
             return self.values
         from scipy.ndimage import distance_transform_edt  # slow to import, and seldom needed
 
-        return self.values[tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))]
+        return self.values[
+            tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
+        ]
 
     def _cells(self, xy_m: Floats) -> tuple[tuple[Ints, Floats], tuple[Ints, Floats]]:
         return _locate(self.x_m, xy_m[..., 0]), _locate(self.y_m, xy_m[..., 1])

@@ -39,7 +39,9 @@ class Count(Rule):
     def _share(self, layouts: Layouts) -> Floats:
         rules, count = self.problem.layout, turbines(layouts)
         most = math.inf if rules.max_turbines is None else rules.max_turbines
-        return np.maximum(np.maximum(rules.min_turbines - count, count - most) - 1e-9, 0) / np.maximum(count, 1)
+        return np.maximum(np.maximum(rules.min_turbines - count, count - most) - 1e-9, 0) / np.maximum(
+            count, 1
+        )
 
 
 class Whole(Rule):

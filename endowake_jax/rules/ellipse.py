@@ -24,7 +24,10 @@ class EllipticalSpacing(Rule):
         super().__init__(problem)
         ellipse, diameter_m = problem.layout.ellipse, problem.turbine.diameter_m
         assert ellipse is not None
-        east, north = math.sin(math.radians(ellipse.direction_deg)), math.cos(math.radians(ellipse.direction_deg))
+        east, north = (
+            math.sin(math.radians(ellipse.direction_deg)),
+            math.cos(math.radians(ellipse.direction_deg)),
+        )
         axes_m = np.array([ellipse.along_d, ellipse.across_d]) * diameter_m
         self._ellipse, self._origin_m = ellipse, problem.outline_m()[0]
         self._stretch = np.array([[east, north], [north, -east]]) / axes_m

@@ -59,4 +59,5 @@ class Depth(Rule):
         if not site.depth.covers(worst)[0]:
             return f"a turbine stands where {site.depth.name} has no data"
         depth_m, (low, high) = site.depth.at(worst)[0], site.depth_limits_m
-        return f"a turbine stands in {depth_m:.2f} m of water, and the limit is {low if depth_m < low else high:g} m"
+        limit_m = low if depth_m < low else high
+        return f"a turbine stands in {depth_m:.2f} m of water, and the limit is {limit_m:g} m"

@@ -33,10 +33,12 @@ def air_absorption_db_per_m(temperature_c: float, humidity_percent: float) -> Fl
     return 8.686 * f2 * (1.84e-11 * warmth**0.5 + warmth**-2.5 * relaxation)
 
 
-def sound_energy(noise: Noise, power_db: Floats, hub_m: float, height_m: Floats, distance_m: Floats) -> Floats:
+def sound_energy(
+    noise: Noise, power_db: Floats, hub_m: float, height_m: Floats, distance_m: Floats
+) -> Floats:
     """10^(L/10) from one turbine with the octaves `power_db`, at heights and horizontal distances."""
     near, far = -np.expm1(-distance_m / 50), -np.expm1(-2.8e-6 * distance_m**2)
-    ends = [hub_m, height_m]  # the ground term of the standard's table 3 has one part for each end
+    ends = [np.asarray(hub_m), height_m]  # the ground term has one part for each end
     porous = [
         sum(3 * np.exp(-0.12 * (h - 5) ** 2) for h in ends) * near
         + sum(5.7 * np.exp(-0.09 * h**2) for h in ends) * far,
@@ -103,12 +105,18 @@ class NoiseLimits(Rule):
         total = self._totals(Points.single(xy_m))[0]
         worst = int((total / self._limit).argmax())
         level_db, limit_db = _decibels(total)[worst], _decibels(self._limit)[worst]
-        already = ", which the existing turbines alone pass" if self._background[worst] > self._limit[worst] else ""
-        return f"{self.noise.names[worst]} gets {level_db:.2f} dB, and its limit is {limit_db:.4g} dB{already}"
+        already = (
+            ", which the existing turbines alone pass" if self._background[worst] > self._limit[worst] else ""
+        )
+        return (
+            f"{self.noise.names[worst]} gets {level_db:.2f} dB, and its limit is {limit_db:.4g} dB{already}"
+        )
 
     def rows(self, xy_m: Floats) -> tuple[Floats, Floats]:
         """As shares of each limit's energy."""
-        return (self._energy(self._distances(xy_m)) / self._limit).T, 1 + _ROUNDING - self._background / self._limit
+        return (
+            self._energy(self._distances(xy_m)) / self._limit
+        ).T, 1 + _ROUNDING - self._background / self._limit
 
     def constraints(self, xy_m: Floats) -> Constraints:
         """One for each receptor: the logarithm of its energy over its limit's."""
@@ -162,7 +170,9 @@ class NoiseLimits(Rule):
         size = max(_PAIRS_A_BLOCK // max(points.x.shape[1] * len(self._limit), 1), 1)
         for start in range(0, len(points), size):
             block = points[start : start + size]
-            total[start : start + size] += (self._energy(self._distances(block.xy_m)) * block.x[..., None]).sum(1)
+            total[start : start + size] += (
+                self._energy(self._distances(block.xy_m)) * block.x[..., None]
+            ).sum(1)
         return total
 
 

@@ -53,7 +53,10 @@ class TurbulenceLimit(Rule):
         self.settings = settings = problem.turbulence
         groups = sorted(problem.existing, key=lambda group: not group.owned)
         types = [*(group.turbine or problem.turbine for group in groups), problem.turbine]
-        classes = [*(group.turbulence_class or settings.turbine_class for group in groups), settings.turbine_class]
+        classes = [
+            *(group.turbulence_class or settings.turbine_class for group in groups),
+            settings.turbine_class,
+        ]
         spans = np.array([checked_speeds(settings, turbine) for turbine in types])
         self.speed_ms = speed = np.arange(spans.min(), spans.max() + 1.0)
         self._first_deg, self._chance = _directions_by_speed(problem.wind, speed)
@@ -80,7 +83,9 @@ class TurbulenceLimit(Rule):
     def judge(self, layouts: Layouts) -> tuple[Bools, dict[str, Floats]]:
         owned, new = self._batch(as_points(self.problem, layouts))
         broken = (new > 1 + _ROUNDING).any(axis=1) | (owned > self.owned_cap[None] + _ROUNDING).any(axis=1)
-        return broken, {"turbulence_ratio": new} | ({"owned_turbulence_ratio": owned} if self._owned else {})
+        return np.asarray(broken), {"turbulence_ratio": new} | (
+            {"owned_turbulence_ratio": owned} if self._owned else {}
+        )
 
     def broken(self, layouts: Layouts) -> Bools:
         return self.judge(layouts)[0]
@@ -96,7 +101,7 @@ class TurbulenceLimit(Rule):
     def explain(self, xy_m: Floats) -> str:
         owned, new = self.ratios(xy_m)
         if (calm := float((self._ambient / self._limit[-1]).max())) > 1:
-            return f"the ambient turbulence alone is {calm:.3f} of the limit of class {self.settings.turbine_class}"
+            return f"the ambient turbulence alone is {calm:.3f} of the limit"
         if (owned / self.owned_cap).max(initial=0) > new.max(initial=0):
             return f"an owned turbine has {owned[(owned / self.owned_cap).argmax()]:.3f} of its limit"
         return f"a turbine has {new.max(initial=0):.3f} of the limit of class {self.settings.turbine_class}"
@@ -109,8 +114,9 @@ class TurbulenceLimit(Rule):
 
         def pull_back(weights: Floats) -> Floats:
             by_total = weights.reshape(ratio.shape) * ratio / cap / (m * np.maximum(total, 1e-300))
-            used = np.flatnonzero(by_total.any(axis=1)[wakes.subject])
-            subject, source, between_m, cell, weight, added = (part[used] for part in wakes[:-1])
+            used = np.flatnonzero(np.abs(by_total).sum(axis=1)[wakes.subject])
+            subject, source, cell = wakes.subject[used], wakes.source[used], wakes.cell[used]
+            between_m, weight, added = wakes.between_m[used], wakes.weight[used], wakes.added[used]
             wins = weight[..., None] * added[:, None] >= wakes.strongest[cell]
             worth = wins * self._chance[cell % 360] * by_total[subject][:, None]
             pull = np.zeros((len(used), 2))
@@ -135,7 +141,11 @@ class TurbulenceLimit(Rule):
         fixed, speeds, m = len(self._type), len(self.speed_ms), self.settings.wohler
         # Another type is taken for one of ours, so much nearer that it adds as much at every speed.
         nearer = ((self._root_ct[-1][None] + 1e-9) / (self._root_ct + 1e-9)).min(axis=1)
-        steps = math.ceil(_REACH_D * _STEPS_A_D * max(nearer.max(), 1)) + 2 if fixed else int(_REACH_D * _STEPS_A_D) + 2
+        steps = (
+            math.ceil(_REACH_D * _STEPS_A_D * max(nearer.max(), 1)) + 2
+            if fixed
+            else int(_REACH_D * _STEPS_A_D) + 2
+        )
         steps = min(steps, 20 * _STEPS_A_D)
         table = self._added(np.arange(steps) / _STEPS_A_D, np.full(steps, -1))
         table[-1] = 0
@@ -182,7 +192,10 @@ class TurbulenceLimit(Rule):
         kind = self._types(source)
         distance_d = np.hypot(*between_m.T) / self._diameter_m[kind]
         off_deg = np.abs((direction - self._bearing(between_m)[:, None] + 180) % 360 - 180)
-        within_deg, within_d = _HALF_WIDTH_DEG + _ROUNDING - off_deg, _REACH_D + _ROUNDING - distance_d[:, None]
+        within_deg, within_d = (
+            _HALF_WIDTH_DEG + _ROUNDING - off_deg,
+            _REACH_D + _ROUNDING - distance_d[:, None],
+        )
         if soft:
             weight = np.clip(within_deg + 1, 0, 1) * np.clip(within_d / _FADE_D + 1, 0, 1)
         else:
@@ -202,7 +215,10 @@ class TurbulenceLimit(Rule):
         between_m = everyone[source] - everyone[numbers[subject]]
         direction = (np.floor(self._bearing(between_m)).astype(np.intp)[:, None] + np.arange(-11, 13)) % 360
         weight, added = self._pair(between_m, source, direction, soft)
-        cell, strongest = 360 * subject[:, None] + direction, np.zeros((360 * len(numbers), len(self.speed_ms)))
+        cell, strongest = (
+            360 * subject[:, None] + direction,
+            np.zeros((360 * len(numbers), len(self.speed_ms))),
+        )
         turn = np.arange(len(subject)) - np.searchsorted(subject, subject)
         for each in range(turn.max(initial=-1) + 1):  # one source of every subject at a time
             now = np.flatnonzero(turn == each)
@@ -235,7 +251,9 @@ def _directions_by_speed(wind: Wind, speed_ms: Floats) -> tuple[float, Floats]:
     joint, level = np.zeros((len(centre), len(speed_ms))), np.floor(wind.speed_ms + 0.5) - speed_ms[0]
     used = (level >= 0) & (level < len(speed_ms))
     np.add.at(joint, (direction[used], level[used].astype(np.intp)), wind.probability[used])
-    joint = np.where(joint.any(axis=0)[None], joint, np.bincount(direction, wind.probability)[:, None])
+    joint = np.where(
+        joint.any(axis=0, keepdims=True), joint, np.bincount(direction, wind.probability)[:, None]
+    )
     gaps = np.diff(centre, append=centre[0] + 360)
     half = np.minimum(np.where(gaps > 1.5 * np.median(gaps), np.median(gaps), gaps), 90) / 2
     low, high, first = (centre - np.roll(half, 1))[None], (centre + half)[None], float(centre[0] % 1)

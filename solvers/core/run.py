@@ -16,6 +16,7 @@ from endowake_jax.flow.scores import Scores
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.turbine import Curve
+from endowake_jax.objective import objective_of
 
 from .audit import Audit
 from .clock import Clock
@@ -71,6 +72,11 @@ class Run:
         """The best feasible layout that the user gave. The result is never worth less."""
         self.starts_m: list[Floats] = []
         """Every layout that the user gave, feasible or not."""
+        self.objective = objective_of(self.problem)
+        self.finalists: list[Floats] = []
+        """The best distinct layouts of a search, best first."""
+        self.by_count: dict[int, Best] = {}
+        """The best feasible layout that was tried with each number of turbines."""
         self.anywhere = False
         """Whether the method places turbines off the candidates, and so never lays any."""
         self.sites: Ints | None = None
@@ -152,12 +158,18 @@ class Run:
         new = Best(np.array(xy_m), assess(self.problem, Points.single(xy_m)), sites, merit_kw, lattice)
         if not new.scores.feasible[0]:
             raise RuntimeError(f"{self.method} broke the rule {new.scores.broken(0)}; please report this")
+        self._keep_by_count(new)
         with self._lock:
             if not self._outranks(new):
                 return False
             self.best = new
             self.changed(self, True)
         return True
+
+    def tried(self, xy_m: Floats) -> None:
+        """Hear of a layout that is not offered as the best, for the chart of worth against the count."""
+        if self.problem.economics is not None:
+            self._keep_by_count(Best(np.array(xy_m), assess(self.problem, Points.single(xy_m))))
 
     def prove(self, bound: float, slack: float = 0.0) -> None:
         """Record that no feasible layout of candidates is worth more than `bound`.
@@ -181,6 +193,12 @@ class Run:
     def count(self, name: str, amount: float = 1) -> None:
         with self._lock:
             self.statistics[name] = self.statistics.get(name, 0) + amount
+
+    def _keep_by_count(self, new: Best) -> None:
+        with self._lock:
+            old = self.by_count.get(len(new.xy_m))
+            if new.scores.feasible[0] and (old is None or new.value > old.value):
+                self.by_count[len(new.xy_m)] = new
 
     def _outranks(self, new: Best) -> bool:
         old, tie = self.best, 1e-13 * abs(new.value)

@@ -19,6 +19,9 @@ from ..node import Node
 from ..source import Source
 from ..turbines.files import turbine_section
 from . import schema
+from .cables import read_cables
+from .economics import read_economics
+from .permits import read_ellipse, read_noise, read_turbulence
 from .plants import Plant, open_plant, plant_ground, plant_layouts
 from .schema import parse
 from .sites import read_site
@@ -91,6 +94,15 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
         blocks = open_layouts(section.source(origin, "layouts"), problem, section.as_one_type).blocks()
         points = [as_points(problem, block) for block in blocks]
         layouts = [xy[x > 0] for block in points for xy, x in zip(block.xy_m, block.x, strict=True)]
+    sections: dict[str, Any] = {}
+    if file.economics is not None:
+        sections["economics"] = read_economics(origin, file.economics, problem)
+    if file.cables is not None:
+        sections["cables"] = read_cables(origin, file.cables, problem, plant.farm if plant else None)
+    if file.noise is not None:
+        sections["noise"] = read_noise(origin, file.noise, site)
+    if file.turbulence is not None:
+        sections["turbulence"] = read_turbulence(origin, file.turbulence)
     return replace(
         problem,
         layouts=tuple(layouts),
@@ -98,11 +110,14 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
         resource=resource,
         notes=tuple(dict.fromkeys(origin.log.notes)),
         readings=tuple(origin.log.readings),
+        **sections,
     )
 
 
 def _rules(value: Any) -> Rules:
     given = parse(schema.Layout, value or {}, "layout").given()
+    if "ellipse" in given:
+        given["ellipse"] = read_ellipse(given["ellipse"])
     with located("layout"):
         if (count := given.pop("turbines", None)) is not None:
             for key in ("min_turbines", "max_turbines"):
@@ -139,7 +154,9 @@ def _existing(origin: Source, value: Any, problem: Problem) -> list[Existing]:
                 )
             remarks = [] if turbine is None else [n for n in turbine.notes if not n.endswith("as given.")]
             origin.log.notes += [f"{entry.path}.turbine: {remark}" for remark in remarks]
-            groups.append(
-                Existing(farms.layouts[0], turbine, section.owned, section.name or source.path.stem)
+            name, limits = (
+                section.name or source.path.stem,
+                (section.sound_power_db, section.turbulence_class),
             )
+            groups.append(Existing(farms.layouts[0], turbine, section.owned, name, *limits))
     return groups

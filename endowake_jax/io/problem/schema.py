@@ -57,6 +57,10 @@ class ProblemFile(Section):
     wake: Any = None
     layouts: Any = None
     existing: Any = None
+    economics: Any = None
+    cables: Any = None
+    noise: Any = None
+    turbulence: Any = None
 
 
 class TableFile(Section):
@@ -99,6 +103,8 @@ class ExistingFile(LayoutFile):
     name: Name | None = None
     turbine: Any = None
     owned: bool = False
+    sound_power_db: Any = None
+    turbulence_class: Name | None = None
 
 
 class AnyTurbine(Section):
@@ -142,6 +148,7 @@ class Layout(Section):
     max_turbines: Whole | None = None
     separation_d: Number | None = None
     pattern: Literal["free", "grid"] | None = None
+    ellipse: Any = None
 
 
 S = TypeVar("S", bound=Section)
