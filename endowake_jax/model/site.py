@@ -21,7 +21,7 @@ from .geometry import circle as circle
 from .geometry import grown as grown
 from .geometry import polygon as polygon
 from .surface import PadValues, Raster, Surface
-from .wake.kernel import check_cell
+from .wake.fit import check_cell
 
 Shape: TypeAlias = shapely.Geometry | Buffered
 DEPTH_TOLERANCE_M = 1e-3

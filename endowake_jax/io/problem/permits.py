@@ -12,6 +12,7 @@ from ..source import Source
 from ..tables.columns import Column
 from .schema import Name, Number, Section, parse
 from .sites import read_points
+from .winds import measured_turbulence
 
 _OF_RECEPTORS = {
     "limit_db": Column(
@@ -77,7 +78,10 @@ def read_turbulence(origin: Source, value: Any) -> Turbulence:
     section = parse(TurbulenceSection, value, "turbulence")
     given, ambient = section.given(), section.ambient
     note = "The ambient turbulence is as given, and is taken to be the representative value."
-    if isinstance(ambient, dict):
+    if ambient in (None, "measured"):
+        found = measured_turbulence(origin)
+        given, note = given | {"ambient": found.intensity, "ambient_speeds_ms": found.speed_ms}, found.origin
+    elif isinstance(ambient, dict):
         table = parse(AmbientTable, ambient, "turbulence.ambient")
         given |= {"ambient": table.intensity, "ambient_speeds_ms": table.speed_ms}
     origin.log.notes.append(note)

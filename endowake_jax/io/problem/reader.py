@@ -19,7 +19,6 @@ from ..node import Node
 from ..source import Source
 from ..turbines.files import turbine_section
 from . import schema
-from .cables import read_cables
 from .economics import read_economics
 from .permits import read_ellipse, read_noise, read_turbulence
 from .plants import Plant, open_plant, plant_ground, plant_layouts
@@ -29,8 +28,8 @@ from .wakes import read_wake
 from .winds import north_deg, on_the_map, read_wind
 
 _PARTS = {
-    "turbine: {file: NAME}": {"performance", "power_thrust_table", "power_curve_file", ".wtg"},
-    "wind: {file: NAME}": {"wind_resource", ".tab", ".lib", ".nc", ".wrg", ".rsf"},
+    "turbine: {file: NAME}": {"performance", "power_thrust_table", "power_curve_file", ".wtg", ".trbx"},
+    "wind: {file: NAME}": {"wind_resource", ".tab", ".lib", ".nc", ".wrg", ".rsf", ".srw"},
     "site: {boundary: NAME}": {".geojson", ".kml", ".kmz", ".shp", ".gpkg", ".zip"},
     "wake: {file: NAME}": {"alpha"},
     "layouts: NAME": {"floris_version", "definitions"},
@@ -98,6 +97,8 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
     if file.economics is not None:
         sections["economics"] = read_economics(origin, file.economics, problem)
     if file.cables is not None:
+        from .cables import read_cables
+
         sections["cables"] = read_cables(origin, file.cables, problem, plant.farm if plant else None)
     if file.noise is not None:
         sections["noise"] = read_noise(origin, file.noise, site)
