@@ -183,7 +183,7 @@ class _Oracle(pyscipopt.Conshdlr):  # type: ignore[misc]
     def conslock(self, constraint: Any, kind: Any, up: int, down: int) -> None:
         # Cuts to come may push any variable either way, so none may be rounded freely.
         for variable in self.link.variables:
-            self.model.addVarLocksType(self.model.getTransformedVar(variable), kind, up + down, up + down)
+            self.model.addVarLocks(self.model.getTransformedVar(variable), up + down, up + down)
 
     def _enforce(self) -> Any:
         # A cut that SCIP already holds is violated only within its tolerance.
