@@ -8,7 +8,7 @@ from endowake_jax.jit import inlined
 
 def new_stream(rng: np.random.Generator) -> Ints:
     """A state for `uniform`: one unsigned 64-bit word."""
-    return rng.integers(1, 2**63, 1, np.uint64)
+    return rng.integers(2**63, size=1).astype(np.uint64)
 
 
 @inlined
