@@ -10,16 +10,15 @@ from numpy.typing import DTypeLike
 from .arrays import Floats
 from .calibration.cache import calibrated as calibrated
 from .cluster import connected, scattered
-from .errors import InputError
 from .flow import detail, scores
-from .flow.evaluator import evaluator, summed_evaluator
+from .flow.evaluator import evaluator, paper_evaluator, summed_evaluator
+from .flow.form import Breakdown, Field
 from .flow.paper import differentiable
 from .flow.summed import function
-from .flow.summed.evaluator import SummedEvaluator, require_covered
 from .io.layouts import LayoutSource, open_layouts
 from .io.problem.reader import read_problem
 from .model import checks
-from .model.layouts import Layouts, Points, as_layouts, one_layout
+from .model.layouts import Layouts, Points, as_layouts, one_layout, require_covered
 from .model.problem import Problem
 from .model.turbine import Curve
 
@@ -96,7 +95,7 @@ def _assess(settings: tuple[Problem, Curve, DTypeLike], layouts: Layouts) -> sco
     return scores.assess(settings[0], layouts, *settings[1:])
 
 
-def breakdown(problem: Problem, layout: Any) -> detail.Breakdown:
+def breakdown(problem: Problem, layout: Any) -> Breakdown:
     """Each turbine's speed and power, by wind direction, for one layout as `score` takes it.
 
     Example: `ew.breakdown(problem, layout).turbine_aep_mwh`
@@ -104,7 +103,7 @@ def breakdown(problem: Problem, layout: Any) -> detail.Breakdown:
     return detail.breakdown(calibrated(problem), layout)
 
 
-def field(problem: Problem, layout: Any, direction_deg: float, speed_ms: float) -> detail.Field:
+def field(problem: Problem, layout: Any, direction_deg: float, speed_ms: float) -> Field:
     """The wind speed in every cell of the lattice, for one layout in one wind.
 
     The wind comes from `direction_deg`, at `speed_ms` everywhere, under a resource grid too.
@@ -122,7 +121,7 @@ def gradient(problem: Problem, xy: Any, *, net: bool = False) -> tuple[float, Fl
     Example: `power_kw, slope = ew.gradient(problem, xy)`
     """
     problem = calibrated(problem)
-    return _differentiable(problem).gradient(*one_layout(problem, xy, masks=False), net)
+    return summed_evaluator(problem).gradient(*one_layout(problem, xy, masks=False), net)
 
 
 def layout_function(
@@ -138,16 +137,7 @@ def layout_function(
     """
     problem = calibrated(problem)
     room = None if room_m is None else checks.number("room_m", room_m, 0)
-    return function.layout_function(_differentiable(problem), net, room)
-
-
-def _differentiable(problem: Problem) -> SummedEvaluator:
-    if problem.summed is None:
-        raise InputError(
-            "this problem is scored in the paper form, which rounds turbines to cells and so has no "
-            "gradient in position; use a site in metres and a fitted kernel, as with wake=ew.Fit()"
-        )
-    return summed_evaluator(problem)
+    return function.layout_function(summed_evaluator(problem), net, room)
 
 
 def power_function(problem: Problem, sites: Any = None, curve: Curve = "exact") -> differentiable.Power:
@@ -160,4 +150,5 @@ def power_function(problem: Problem, sites: Any = None, curve: Curve = "exact") 
 
     Example: `ew.power_function(problem, xy)(ew.Coefficients.of(problem.kernel), np.ones(len(xy)))`
     """
-    return differentiable.power_function(calibrated(problem), sites, curve)
+    problem = calibrated(problem)
+    return differentiable.power_function(paper_evaluator(problem, curve), sites)

@@ -1,1 +1,1 @@
-"""The wind-aligned lattice, the sweep, and batched scoring."""
+"""The two forms of the wake model behind one interface, and what they share."""

@@ -52,8 +52,9 @@ def compiled(function: Callable[..., Any], static: Hashable, device: Any, *argum
         return _compiled[key]
 
 
-def on_cpu(device: Any) -> bool:
-    return bool(device.platform == "cpu")
+def on_cpu(device: Any = None) -> bool:
+    """Whether a device, by default the first, is a CPU."""
+    return bool((device or jax.local_devices()[0]).platform == "cpu")
 
 
 def spread(work: Callable[[Task, Any], Result], tasks: Iterable[Task]) -> Iterator[Result]:

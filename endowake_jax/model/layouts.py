@@ -110,6 +110,14 @@ def one_layout(problem: Problem, layout: Any, masks: bool = True) -> tuple[Float
     return points.xy_m[0, used], points.x[0, used]
 
 
+def require_covered(problem: Problem, points: Points, first: int = 0) -> None:
+    """Refuse a turbine for which the resource grid has no wind. `first` numbers the first layout."""
+    if problem.resource is not None:
+        used = points.x > 0
+        for index in np.flatnonzero((used & ~problem.resource.covers(points.xy_m)).any(axis=1))[:1]:
+            problem.resource.require(points.xy_m[index, used[index]], f"layout {first + index}, turbine")
+
+
 def _ragged(layouts: Any) -> Points:
     each = [checks.points(f"layout {i}", xy) if len(xy) else xy for i, xy in enumerate(layouts)]
     x = np.zeros((len(each), max(map(len, each))))

@@ -15,7 +15,7 @@ from truth import loop_field, wind_of
 
 import endowake_jax as ew
 from endowake_jax.flow import dispatch
-from endowake_jax.flow.cases import Curves
+from endowake_jax.flow.curves import Curves
 from endowake_jax.flow.evaluator import evaluator
 from endowake_jax.flow.paper.mask_sweep import mask_plan, score_masks
 from endowake_jax.flow.paper.point_sweep import Lanes, point_plan, score_lanes

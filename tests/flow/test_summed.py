@@ -13,7 +13,7 @@ import endowake_jax as ew
 from endowake_jax.flow.evaluator import evaluator
 from endowake_jax.flow.lattice import wind_axes
 from endowake_jax.flow.summed import events, sweep
-from endowake_jax.flow.summed.frames import frame_for
+from endowake_jax.flow.summed.cells import place
 
 SUMMED = ew.Summed((0.124, 0.184), (0.264, 0.081), (0.145, 0.037), 0.75, (4, 10, 20), (1.1, 1, 0.2))
 KERNEL = ew.Kernel(0.37, 0.06, 0.085, 0.5, 0.2, summed=SUMMED)
@@ -25,6 +25,10 @@ PROBLEM = ew.Problem(TURBINE, WIND, ew.Area(ew.circle(*CENTRE, 1000)), KERNEL)
 
 def scattered(seed, count=8, spread=700):
     return CENTRE + np.random.default_rng(seed).uniform(-spread, spread, (count, 2))
+
+
+def frame_for(summed, xy_d):
+    return sweep.frame_of(summed, np.hypot(*np.ptp(xy_d, axis=0)))
 
 
 def test_a_kernel_keeps_the_summed_form_until_its_own_numbers_change():
@@ -86,8 +90,8 @@ def test_e_is_the_sum_of_pair_terms_and_of_the_definition(summed):
     assert terms.min() == 0
     assert ((e == 0) == (terms.sum(axis=1) == 0)).all()
     with jax.enable_x64(True):
-        dense = jax.jit(sweep.farm_deficits, static_argnums=3)
-        defined = dense(sweep.Fields.of(summed), xy_d, model.axes, frame_for(summed, xy_d))
+        at, dense = place(xy_d, model.axes, summed.cell_width_d), jax.jit(sweep.sweep, static_argnums=3)
+        defined = dense(sweep.Fields.of(summed), at, np.ones(e.shape), frame_for(summed, xy_d))
     np.testing.assert_allclose(defined, e, rtol=1e-12, atol=1e-16)
 
 
@@ -238,7 +242,7 @@ def test_the_dense_sweep_that_a_gpu_runs_has_the_same_adjoint():
     frame, axes = frame_for(SUMMED, xy), wind_axes(np.array([10.0, 200.0]))
 
     def total(xy, carry):
-        at = sweep.place(xy, axes, frame.cell_width_d)
+        at = place(xy, axes, frame.cell_width_d)
         return (weights * sweep.sweep(fields, at, np.ones((2, 12)), frame, carry)).sum()
 
     with jax.enable_x64(True):

@@ -11,11 +11,9 @@ from jax.typing import ArrayLike
 
 from ...errors import InputError
 from ...model.layouts import Points, one_layout
-from ...model.problem import Problem
 from ...model.site import Grid
-from ...model.turbine import Curve
-from ..cases import Curves
-from ..evaluator import paper_evaluator
+from ..curves import Curves
+from .evaluator import PaperEvaluator
 from .point_sweep import Lanes, PointPlan, dense_deficits, lane_power
 from .sweep import Coefficients, Stencil, float_type, rho_at, taps
 
@@ -24,9 +22,9 @@ Power = Callable[[Coefficients, ArrayLike], Array]
 _CELLS_AT_ONCE = 2_000_000
 
 
-def power_function(problem: Problem, sites: Any = None, curve: Curve = "exact") -> Power:
+def power_function(model: PaperEvaluator, sites: Any) -> Power:
     """See `endowake_jax.power_function`."""
-    site, model = problem.site, paper_evaluator(problem, curve)
+    problem, site = model.problem, model.problem.site
     if sites is not None:
         xy = one_layout(problem, sites)[0]
     elif isinstance(site, Grid):

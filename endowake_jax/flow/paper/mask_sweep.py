@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from ...arrays import Floats
 from ...model.site import Grid
-from ..cases import Curves
+from ..curves import Curves
 from ..dispatch import DEVICE_BLOCK_CELLS
 from .sweep import Stencil, advance, shifted, with_halo
 

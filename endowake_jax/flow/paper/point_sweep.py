@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..cases import Curves, look_up
+from ..curves import Curves, look_up
 from ..dispatch import DEVICE_BLOCK_CELLS
 from .sweep import Stencil, deficits, flow_row, wake_row, with_halo
 

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from ...arrays import Floats
 from ...model.wake.kernel import Kernel
 
 
@@ -118,6 +120,15 @@ def sweep(x: ArrayLike, coefficients: Coefficients, half_width: int = 0) -> Arra
     c = jax.tree.map(lambda value: jnp.asarray(value, dtype), coefficients)
     layout = layout if layout.dtype == bool else layout.astype(dtype)
     return 1 - deficits(layout, taps(c), c.rho, Stencil(2, half_width))
+
+
+def lone_wake(weights: Floats, half_width: int, planes: int, side: int) -> Floats:
+    """(planes + 1 behind, side + 1 aside): the deficit of a lone rotor with ρ = 0, in open air."""
+    wake = np.zeros((planes + 1, 2 * side + 1))
+    wake[1, max(side - half_width, 0) : side + half_width + 1] = 1
+    for plane in range(2, planes + 1):
+        wake[plane] = np.convolve(wake[plane - 1], weights[[2, 1, 0, 1, 2]], "same")
+    return wake[:, side:]
 
 
 def float_type(coefficients: Coefficients, x: Array) -> jnp.dtype:

@@ -8,13 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ... import limits
 from ...arrays import Floats, Ints
 from ...model.curves import Piecewise
 from ...model.turbine import Curve, Turbine
 from ...model.wake.summed import Summed
 from ...model.wind import Wind
-from ..cases import Curves, look_up
+from ..curves import Curves, check_foldable, look_up, running, stacked
 
 Amplitude = Callable[[Floats], Floats]
 """A(V) at free wind speeds."""
@@ -64,21 +63,11 @@ def sensitivity(turbine: Turbine, wind: Wind, summed: Summed) -> Floats:
     return wind.probability * (lost * running(turbine, speed) + 1e-30)
 
 
-def running(turbine: Turbine, speed_ms: Floats) -> Floats:
-    """1 where a free turbine yields power. Elsewhere the whole farm is parked."""
-    return (turbine.power_kw(speed_ms) > 1e-9 * turbine.rated_kw).astype(np.float64)
-
-
 def fold(turbine: Turbine, curve: Curve, wind: Wind, amplitude: Amplitude) -> Folded:
     """The curve of each of the wind's directions, in ascending order."""
     power = turbine.curve(curve)
     starts = np.unique(wind.direction_deg, return_index=True)[1]
-    limits.within(
-        len(starts) * int(np.diff(starts, append=len(wind.speed_ms)).max()) * len(power.knots),
-        limits.FOLDED_SEGMENTS,
-        "directions × speeds × points of the power curve",
-        "bin the rose or thin the curve",
-    )
+    check_foldable(wind.direction_deg, power)
     weights = np.split(wind.probability * running(turbine, wind.speed_ms), starts[1:])
     known: dict[bytes, tuple[Floats, Ints, Floats]] = {}
     each = []
@@ -90,12 +79,8 @@ def fold(turbine: Turbine, curve: Curve, wind: Wind, amplitude: Amplitude) -> Fo
         total = np.cumsum(steps * np.append(weight, 0)[speed, None], axis=0)
         total[at == 0, 0] = weight @ power(speeds)
         last = np.append(at[1:] != at[:-1], True)
-        each.append((at[last], total[last]))
-    shape = len(each), max(len(at) for at, _ in each)
-    knots, coefficients = np.full(shape, np.inf), np.zeros((*shape, 4))
-    for direction, (at, total) in enumerate(each):
-        knots[direction, : len(at)], coefficients[direction, : len(at)] = at, total
-    return Folded(knots, coefficients)
+        each.append(Piecewise(at[last], total[last]))
+    return Folded(*stacked(each))
 
 
 def _steps(power: Piecewise, speeds: Floats, amplitude: Floats) -> tuple[Floats, Ints, Floats]:
@@ -114,10 +99,9 @@ def _steps(power: Piecewise, speeds: Floats, amplitude: Floats) -> tuple[Floats,
     jumps[:, 0] = (steps[faint] * at[faint, None] ** np.arange(4)).sum(axis=1)
     steps[faint] -= jumps
 
-    free = power.coefficients[np.searchsorted(power.knots, speeds, side="right") - 1]
     at = np.concatenate([np.zeros(1 + len(speeds)), at, np.full(len(jumps), FAINT)])
     speed = np.concatenate([np.arange(-1, len(speeds)), speed, speed[faint]])
-    steps = np.concatenate([np.zeros((1, 4)), _in_r(free, speeds, slowing), steps, jumps])
+    steps = np.concatenate([np.zeros((1, 4)), _in_r(power.piece(speeds), speeds, slowing), steps, jumps])
     order = np.argsort(at, kind="stable")
     return at[order], speed[order], steps[order]
 

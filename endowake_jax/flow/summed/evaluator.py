@@ -4,25 +4,26 @@ import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ...arrays import Floats, Ints
-from ...model.layouts import Layouts, Points, as_points
+from ...model.layouts import Layouts, Points, as_points, require_covered
 from ...model.problem import Problem
 from ...model.site import Area
 from ...model.turbine import Curve, Turbine
+from ..curves import running
+from ..form import Power
 from ..lattice import wind_axes
-from . import neighbours, probes
-from .blocks import Runner
+from . import detail, neighbours, probes
+from .batches import Batch, Planner, Runner
 from .cells import Place, place
-from .curves import fold, running
+from .curves import fold
 from .local import Local, localise, site_mesh
 from .pairs import Wake
-from .plans import Batch, Planner
-from .power import Power, Standing, Tables, Yield
+from .power import Standing, Tables, Yield
 from .sweep import Fields
 
 _HOST_SLOTS = 1_000_000  # turbines prepared at a time
@@ -55,25 +56,33 @@ class Owned:
 
 
 class SummedEvaluator:
-    """Curves, lattice and tables of one problem, for one power curve and precision.
+    """Curves, lattice and tables of one problem, for one power curve and precision. A `Form`.
 
     Powers include each direction's probability, so they add up over directions and turbines.
     """
+
+    name: ClassVar[str] = "summed"
+    continuous: ClassVar[bool] = True
+    breakdown = detail.breakdown
+    field = detail.field
 
     def __init__(self, problem: Problem, curve: Curve = "exact", dtype: DTypeLike = np.float64):
         assert problem.summed is not None
         self.problem = weakref.proxy(problem)  # so that the cache of evaluators lets the problem go
         self.summed, self.curve, self.dtype = problem.summed, curve, np.dtype(dtype)
+        fields, self.cell_d = len(self.summed.alpha), (1.0, self.summed.cell_width_d)
+        self.description = f"EndoWake in the summed form, with {fields} {'fields' if fields > 1 else 'field'}"
         self.direction_deg = np.unique(problem.wind.direction_deg)
         self.axes = wind_axes(self.direction_deg)
         self.diameter_m, self.origin_m = problem.turbine.diameter_m, problem.outline_m().mean(axis=0)
         folded = fold(problem.turbine, curve, problem.wind, self.summed.amplitude_at)
         self.knots, self.coefficients = folded
         self.free_kw = float(self.coefficients[:, 0, 0].sum())
-        """One turbine's power in clean air; under a resource grid, in the mean rose."""
         curves: Yield = folded
         if problem.resource is not None:
-            curves = localise(problem, problem.turbine, curve, self.summed.amplitude_at, self.origin_m)
+            curves = localise(
+                problem, self.summed, problem.turbine, curve, self.summed.amplitude_at, self.origin_m
+            )
         self._wake, site_d = Wake(self.summed), self.in_d(problem.outline_m())
         box_d = np.stack([site_d.min(axis=0) - _SLACK_D, site_d.max(axis=0) + _SLACK_D])
         stored = neighbours.stored(problem, self.summed, self.origin_m, self.axes, box_d)
@@ -85,14 +94,11 @@ class SummedEvaluator:
         self.planner, self._runner = Planner(self.summed, self.tables, box_d), Runner(self.tables, self.dtype)
         frame = self.planner.plan(box_d, 8, False).frame
         self.cells = frame.planes * frame.columns * len(self.axes)
-        """About the cells swept for one layout, over all directions."""
 
     def power_kw(self, layouts: Layouts) -> Floats:
-        """Expected power of each layout's own turbines."""
         return np.asarray(self.power(layouts, full=False).power_kw, self.dtype)
 
     def net_kw(self, layouts: Layouts) -> Floats:
-        """The same less what each layout takes from the owned turbines."""
         return np.asarray(self.power(layouts, full=bool(self.owned)).net_kw, self.dtype)
 
     def power(self, layouts: Layouts, full: bool = True) -> Power:
@@ -152,7 +158,6 @@ class SummedEvaluator:
         return self.tables.curves.power_at(np.asarray(e, np.float64), self._numbered(directions), xy_d)
 
     def free_kw_at(self, xy_m: Floats) -> Floats:
-        """(points,): one turbine's power in clean air."""
         curves = self.tables.curves
         if not isinstance(curves, Local):
             return np.full(len(xy_m), self.free_kw)
@@ -207,7 +212,9 @@ class SummedEvaluator:
         # A curve that never falls: a new turbine is never credited with a gain, so bounds hold.
         folded = fold(turbine, "monotone", problem.wind, amplitude)
         curves = (
-            localise(problem, turbine, "monotone", amplitude, self.origin_m) if problem.resource else folded
+            localise(problem, self.summed, turbine, "monotone", amplitude, self.origin_m)
+            if problem.resource
+            else folded
         )
         owned = Owned(
             xy_m,
@@ -217,11 +224,3 @@ class SummedEvaluator:
             lambda new_m: self.pair_terms(new_m, readers_m=xy_m),
         )
         return owned, Standing(xy_d, e, owned.power_at(e), curves)
-
-
-def require_covered(problem: Problem, points: Points, first: int = 0) -> None:
-    """Refuse a turbine for which the resource grid has no wind. `first` numbers the first layout."""
-    if problem.resource is not None:
-        used = points.x > 0
-        for index in np.flatnonzero((used & ~problem.resource.covers(points.xy_m)).any(axis=1))[:1]:
-            problem.resource.require(points.xy_m[index, used[index]], f"layout {first + index}, turbine")

@@ -15,8 +15,11 @@ from ...arrays import Floats, Ints
 from ...model.problem import Problem
 from ...model.site import BOUNDARY_TOLERANCE_M, Area
 from ...model.turbine import Curve, Turbine
+from ...model.wake.summed import Summed
+from ...model.wind import weibull_bins
+from ..curves import running
 from .cells import Values, split
-from .curves import Amplitude, root, running, sensitivity
+from .curves import Amplitude, root, sensitivity
 
 _LOG_STEPS = 0.02, 0.04  # of A and of k; reading between them is off by under 0.05%
 _LEAST = 0.2, 0.2  # an A or k below these is read as these
@@ -133,12 +136,11 @@ def _corners(row: Values, column: Values, shape: tuple[int, ...]) -> list[tuple[
 
 
 def localise(
-    problem: Problem, turbine: Turbine, curve: Curve, amplitude: Amplitude, origin_m: Floats
+    problem: Problem, summed: Summed, turbine: Turbine, curve: Curve, amplitude: Amplitude, origin_m: Floats
 ) -> Local:
     """The table of one turbine type under the problem's resource grid."""
-    resource, wind, summed = problem.resource, problem.wind, problem.summed
+    resource, wind = problem.resource, problem.wind
     assert resource is not None
-    assert summed is not None
     directions, index = np.unique(wind.direction_deg, return_inverse=True)
     sector, probability = resource.sector_of(directions), np.bincount(index, wind.probability)
     laws = resource.a_ms, resource.k
@@ -159,7 +161,7 @@ def localise(
         np.ascontiguousarray(resource.nodes.swapaxes(2, 3)),
         sector,
         probability / np.bincount(sector, probability)[sector],
-        np.stack([bin_shares(edges, scale, k) @ power for scale in a]),
+        np.stack([weibull_bins(edges, scale, k) @ power for scale in a]),
         lowest,
         r[1],
     )
@@ -171,12 +173,6 @@ def speed_bins(turbine: Turbine) -> tuple[Floats, Floats]:
         np.arange(0, turbine.cut_out_ms, _SPEED_STEP_MS), [*turbine.power.knots[:2], turbine.cut_out_ms]
     )
     return edges, (edges[1:] + edges[:-1]) / 2
-
-
-def bin_shares(edges: Floats, a: Values, k: Floats) -> Floats:
-    """(..., bins): the probability of each bin under Weibull laws (...)."""
-    with np.errstate(over="ignore"):
-        return -np.diff(np.exp(-((edges / np.asarray(a)[..., None]) ** k[..., None])))
 
 
 def site_mesh(local: Local, site: Area, origin_m: Floats, diameter_m: float) -> tuple[Floats, Floats, Values]:

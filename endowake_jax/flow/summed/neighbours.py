@@ -19,9 +19,10 @@ from ...arrays import Floats
 from ...model.problem import Problem
 from ...model.turbine import Turbine
 from ...model.wake.summed import Summed
+from ..curves import running
 from . import events
 from .cells import Place, Values, one_cell, place, reading, split
-from .curves import running, sensitivity
+from .curves import sensitivity
 from .probes import deficits, probe
 from .sweep import Fields, Frame, sweep
 

@@ -5,8 +5,7 @@ import numpy as np
 from ...arrays import Floats
 from ...model.wake.summed import Summed
 from .cells import Place, Values, footprint, footprint_cells, reading, split
-from .frames import margin
-from .sweep import Fields
+from .sweep import Fields, margin
 
 _POSITIONS = 12  # across a cell, for the mean wake
 

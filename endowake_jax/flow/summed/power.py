@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..cases import in_common_shape
+from ..curves import in_common_shape
+from ..form import Power
 from . import events
 from .cells import Values, place
 from .curves import Folded
@@ -59,20 +60,6 @@ class Plan(NamedTuple):
     """The parts into which the directions are divided."""
     full: bool
     """Whether to find more than the layout's own power."""
-
-
-class Power(NamedTuple):
-    """Expected kW of layouts."""
-
-    power_kw: Values
-    alone_kw: Values
-    """The same if no existing turbine stood."""
-    owned_loss_kw: Values
-    """What the layout takes from the owned turbines."""
-
-    @property
-    def net_kw(self) -> Values:
-        return self.power_kw - self.owned_loss_kw
 
 
 def chunk_power(plan: Plan, tables: Tables, chunk: Array, xy_d: Array, x: Array) -> Power:

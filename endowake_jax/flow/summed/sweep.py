@@ -7,17 +7,21 @@ reads Σ e_f between the two planes around it, without its own part. Everything 
 the dtype of its inputs, and works under `jit`, `vmap` and `grad`.
 """
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
 
 from ...model.wake.summed import Summed
-from .cells import Place, Reading, Values, footprint, place, reading, split
+from ..lattice import check_size
+from .cells import Place, Reading, Values, footprint, footprint_cells, reading, split
+
+_ROUNDING = 1e-16
 
 
 class Fields(NamedTuple):
@@ -48,6 +52,29 @@ class Frame(NamedTuple):
     footprint: int
     """The most cells that a rotor touches."""
     cell_width_d: float
+
+
+def frame_of(summed: Summed, span_d: float) -> Frame:
+    """A frame for turbines at most `span_d` rotor diameters apart."""
+    planes, columns = math.ceil(span_d) + 3, math.ceil(span_d / summed.cell_width_d) + 2
+    check_size(np.array([planes, columns], np.float64))
+    cells = footprint_cells(summed.width_d / summed.cell_width_d)
+    side = margin(summed.alpha, planes) + cells // 2 + 2
+    return Frame(planes, columns + 2 * side, side, cells, summed.cell_width_d)
+
+
+@lru_cache(maxsize=256)
+def margin(alpha: tuple[float, ...], planes: int) -> int:
+    """Columns beside the turbines past which clean air changes no reading by more than rounding.
+
+    An edge m columns away acts as a negative image of the wake, 2m away. Chernoff's bound on the
+    walk that K describes tells where that image falls below the rounding of the wake itself.
+    """
+    spread, rate = max(alpha), np.geomspace(0.01, 20, 200)
+    growth = planes * np.log1p(spread * (np.cosh(rate) - 1))
+    peak = 1 / math.sqrt(1 + 2 * math.pi * spread * planes)
+    reach = ((growth - math.log(_ROUNDING * peak)) / rate).min()
+    return math.ceil(min(reach, planes) / 2)
 
 
 def flow_row(e: Array, fields: Fields) -> Array:
@@ -130,25 +157,3 @@ def sweep(
     cells = carry(fields, stops, added, len(weights), frame)
     here, ahead = (sum(weight * cell for weight, cell in zip(weights, row, strict=True)) for row in cells)
     return jnp.where(fits.all(axis=1, keepdims=True), (1 - beyond) * here + beyond * ahead, jnp.nan)
-
-
-def farm_deficits(
-    fields: Fields, xy_d: ArrayLike, axes: ArrayLike, frame: Frame, x: ArrayLike | None = None
-) -> Array:
-    """e (directions, n) of turbines at `xy_d` (n, 2), in D, under `wind_axes` (directions, 2, 2).
-
-    It is NaN where the layout does not fit the frame. `x` (n,) scales each turbine's wake.
-
-    Example: `farm_deficits(Fields.of(summed), xy_d, wind_axes(degrees), frame_for(summed, xy_d))`
-    """
-    points = jnp.asarray(xy_d)
-    dtype = jnp.result_type(1.0, points)
-    numbers = jax.tree.map(lambda value: jnp.asarray(value, dtype), fields)
-    strength = jnp.ones(len(points), dtype) if x is None else jnp.asarray(x, dtype)
-
-    @jax.checkpoint
-    def one_wind(axis: Array) -> Array:
-        return sweep(numbers, place(points, axis[None], frame.cell_width_d), strength[None], frame)[0]
-
-    e: Array = lax.map(one_wind, jnp.asarray(axes, dtype))
-    return e

@@ -8,8 +8,8 @@ is a level too, and needs no sweep.
 
 import numpy as np
 
-from ..arrays import Floats
-from ..model.turbine import Turbine
+from ...arrays import Floats
+from ...model.turbine import Turbine
 
 _CANDIDATES = 24
 _TYPICAL_DEFICITS = np.array([0.05, 0.15, 0.3])  # per unit of thrust coefficient
