@@ -59,10 +59,10 @@ def score(
 ) -> None:
     """Score and rank the layouts of one or more files, or else the problem's own."""
     from .. import api
+    from ..calibration.sampling import random_layouts
     from ..flow.scores import Scores
     from ..io import scores as writer
     from ..io.layouts import LayoutSource
-    from ..model.sampling import random_layouts
     from ..model.wake.fit import Fit
     from ..reporting.wording import counted
 

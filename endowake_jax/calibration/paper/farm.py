@@ -16,8 +16,8 @@ import shapely
 from jax import Array
 
 from ...arrays import Floats
-from ...flow.cases import Curves
-from ...flow.evaluator import Evaluator
+from ...flow.curves import Curves
+from ...flow.paper.evaluator import PaperEvaluator
 from ...flow.paper.point_sweep import Lanes, PointPlan, dense_deficits, lane_power
 from ...flow.paper.sweep import Stencil, rho_at, taps
 from ...model.problem import Problem
@@ -94,7 +94,7 @@ class _Trainer:
         origin = f"whole farms, {reference.name}"
         self.kernel = Kernel(0, 0, 0, 0, *cell_d, float(varies), 1.0, fit.thrust_levels, origin)
         self.problem, self.count, self.spacing_d = _training_problem(replace(problem, wake=self.kernel))
-        self.reference, self.model, self.cell_d = reference, Evaluator(self.problem), cell_d
+        self.reference, self.model, self.cell_d = reference, PaperEvaluator(self.problem), cell_d
         self.thrust, self.rng = self.model.cases.thrust_ratio, np.random.default_rng(_SEED)
         planes, columns = map(int, self.model.lattice.shapes.max(axis=0))
         size = int(np.clip(cells // (planes * columns * len(self.thrust)) // 8 * 8, 16, 1024))

@@ -11,7 +11,7 @@ from jax import Array
 from ... import limits
 from ...arrays import Floats
 from ...errors import InputError
-from ...flow.cases import Curves, look_up
+from ...flow.curves import Curves, look_up
 from ...flow.lattice import build_lattice
 from ...flow.paper.point_sweep import Lanes, PointPlan, dense_deficits
 from ...flow.paper.sweep import Coefficients, Stencil, rho_at, taps
