@@ -3,9 +3,7 @@
 import csv
 import io
 import itertools
-import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,33 +12,17 @@ from endowake_jax.atomic import prepare_folder, write_text
 from endowake_jax.cluster import connected, scattered
 from endowake_jax.errors import InputError
 from endowake_jax.io.scores import text_cell
-from endowake_jax.model.identity import fingerprint
 from endowake_jax.model.problem import Problem
 
 from .core import compiling
 from .core.options import Backend, Options, choose
 from .driver import solve
 from .methods import NAMES, TABLE
+from .results.jobs import Job, finished_before, name_for
 from .results.result import Result
 
 SUMMARY_FILE = "summary.csv"
 _COLUMNS = "problem method backend seed status objective_kw bound_kw gap aep_mwh seconds".split()  # noqa: SIM905
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    problem: Problem
-    method: str
-    seed: int
-    backend: Backend
-    time_limit: float | None
-    options: Options
-
-    @property
-    def file_name(self) -> str:
-        """Readable, and different for any two jobs that could give different results."""
-        label = re.sub(r"[^A-Za-z0-9]+", "-", self.problem.name).strip("-")[:40] or "problem"
-        return f"{label}_{self.method}_seed{self.seed}_{fingerprint(self)[:12]}.json"
 
 
 def run_campaign(
@@ -71,28 +53,32 @@ def run_campaign(
     loaded = [calibrated(p) if isinstance(p, Problem) else load(p) for p in problems]
     settings = backend, time_limit, options or Options()
     jobs = [Job(*run, *settings) for run in itertools.product(loaded, methods, seeds)]
-    names = [job.file_name for job in jobs]
-    done = {name: kept for name in names if (kept := _finished(folder / name))}
-    todo = list({name: job for name, job in zip(names, jobs, strict=True) if name not in done}.values())
+    distinct = list({job.exact_name: job for job in jobs}.values())
+    done = finished_before(folder, distinct)
+    todo = [job for job in distinct if job.exact_name not in done]
     say(f"{len(todo)} runs to do; {len(done)} finished before.")
+    for name, result in done.values():
+        if result.objective_kw is not None and result.bound_kw is None:
+            say(f"{name} gives a layout but no bound that is known to hold here; delete it to solve again.")
     refused: list[str] = []
     try:
         with connected(client) as cluster:
             for job, result in ((todo[i], r) for i, r in scattered(cluster, _solve, None, todo, say)):
-                title = f"{job.problem.name}, {job.method}, seed {job.seed}"
                 if isinstance(result, InputError):
-                    refused.append(f"{title}: {result}")
+                    refused.append(f"{job.title}: {result}")
                     continue
-                result.save(folder / job.file_name)
+                name = name_for(folder, job)
+                result.save(folder / name)
                 if result.status == "interrupted":
                     raise KeyboardInterrupt
-                done[job.file_name] = result
-                say(f"{title}: {result.status} after {result.seconds:.1f} s.")
+                done[job.exact_name] = name, result
+                say(f"{job.title}: {result.status} after {result.seconds:.1f} s.")
     finally:
-        write_text(folder / SUMMARY_FILE, _summary([(name, done[name]) for name in names if name in done]))
+        finished = [done[job.exact_name] for job in jobs if job.exact_name in done]
+        write_text(folder / SUMMARY_FILE, _summary(finished))
     if refused:
         raise InputError(f"{len(refused)} of {len(jobs)} runs were refused; the first was {refused[0]}")
-    return [done[name] for name in names]
+    return [result for _, result in finished]
 
 
 def _solve(shared: None, job: Job) -> Result | InputError:
@@ -104,14 +90,6 @@ def _solve(shared: None, job: Job) -> Result | InputError:
             return solve(job.problem, job.method, time_limit=job.time_limit, **settings)
     except InputError as error:
         return error
-
-
-def _finished(path: Path) -> Result | None:
-    try:
-        result = Result.load(path)
-    except InputError:
-        return None
-    return None if result.status == "interrupted" else result
 
 
 def _summary(results: list[tuple[str, Result]]) -> str:

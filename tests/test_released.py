@@ -1,8 +1,9 @@
-"""A user's program and stored files from release 100d3b7. This file passes on that release too."""
+"""A user's program and stored files from each release: `formats/v1` of 100d3b7, `formats/v2` of f62631a."""
 
 import csv
 import importlib
 import json
+import re
 import shutil
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -15,12 +16,14 @@ from endowake_jax.solvers import Options, Result, bound, run_campaign, solve, wr
 
 import endowake_jax as ew
 
-STORED = Path(__file__).parent / "formats" / "v1"
+FORMATS = Path(__file__).parent / "formats"
+STORED, SECOND = FORMATS / "v1", FORMATS / "v2"
 
 
-def test_every_name_argument_and_flag_is_still_there():
+@pytest.mark.parametrize("release", [STORED, SECOND], ids=["v1", "v2"])
+def test_every_name_argument_and_flag_is_still_there(release):
     now = json.loads(json.dumps(interface.describe()))
-    for name, before in json.loads((STORED / "interface.json").read_text()).items():
+    for name, before in json.loads((release / "interface.json").read_text()).items():
         assert name in now
         positional = [argument[0] for argument in before if argument[1]]
         assert [argument[0] for argument in now[name] if argument[1]][: len(positional)] == positional, name
@@ -104,3 +107,48 @@ def test_an_old_output_folder_opens_and_loses_nothing(cli, tmp_path):
     assert set(json.loads(out)) >= set(stored)
     assert Result.load(folder / "previous-result.json") == old
     assert (folder / "layout.csv").read_text().startswith("x_m,y_m,row,column")
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(FORMATS.glob("**/*result.json")) + sorted(FORMATS.glob("*/campaign/*.json")),
+    ids=lambda path: path.relative_to(FORMATS).as_posix(),
+)
+def test_a_stored_result_opens_whole(path):
+    stored, opened = json.loads(path.read_text()), json.loads(Result.load(path).to_json())
+    assert {key: opened[key] for key in stored} | {"version": stored["version"]} == stored
+
+
+def test_no_sample_names_a_folder_of_the_machine_that_made_it():
+    for path in FORMATS.rglob("*.*"):
+        assert not re.search(r"""[\s"'](/[a-z]+/|[A-Z]:\\)""", path.read_text("utf-8")), path
+
+
+@pytest.mark.parametrize(
+    ("source", "name"),
+    [
+        ("ladder:6", "solved"),
+        (SECOND / "site.yaml", "solved-site"),
+        pytest.param(SECOND / "fitted.yaml", "solved-fitted", marks=pytest.mark.slow),
+    ],
+    ids=["ladder", "site", "fitted"],
+)
+def test_a_folder_of_the_second_release_carries_on_without_its_bound(tmp_path, source, name):
+    folder, problem = shutil.copytree(SECOND / name, tmp_path / "out"), ew.load(source)
+    old = Result.load(folder)
+    for file in ("", "layout.csv", "wind_farm.yaml"):
+        assert ew.assess(problem, folder / file).power_kw[0] == pytest.approx(old.power_kw, rel=2e-3)
+    result = solve(problem, out=folder, time_limit=0)
+    assert any("Carrying on" in note for note in result.notes)
+    assert sorted(result.xy_m.tolist()) == sorted(old.xy_m.tolist())
+    assert (result.status, result.bound_is_wake_free) == ("time_limit", True)
+    assert Result.load(folder / "previous-result.json") == old
+    assert not list(folder.glob("*.kept-*"))
+
+
+def test_a_campaign_of_the_second_release_is_not_begun_again(tmp_path):
+    folder, said = shutil.copytree(SECOND / "campaign", tmp_path / "runs"), []
+    problems, options = ["ladder:6", SECOND / "site.yaml"], Options(moves=20_000)
+    ladder, site = run_campaign(problems, folder, options=options, say=said.append)
+    assert said[0] == "0 runs to do; 2 finished before."
+    assert [ladder.objective_kw, site.objective_kw] == pytest.approx([10597.508, 7715.384], abs=1e-3)

@@ -1,27 +1,25 @@
 """The output folder of a solve: what an earlier solve left there, and what this one writes."""
 
 import contextlib
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from endowake_jax import __version__
-from endowake_jax.api import assess
 from endowake_jax.arrays import Floats
 from endowake_jax.atomic import prepare_folder
 from endowake_jax.errors import InputError
 from endowake_jax.io.gis.export import layout_geojson
 from endowake_jax.io.layouts import RESULT_FILE, layout_text
 from endowake_jax.io.windio import farm_text
-from endowake_jax.model.identity import fingerprint
+from endowake_jax.model.identity import identify
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 
 from . import words
 from .folder import Folder
+from .recognition import recognised
 from .result import Result
 
 LAYOUT_FILE, WINDIO_FILE, REPORT_FILE = "layout.csv", "wind_farm.yaml", "report.html"
@@ -30,7 +28,7 @@ _FROM_RESULT = LAYOUT_FILE, WINDIO_FILE, MAP_FILE, REPORT_FILE
 
 
 def problem_digest(problem: Problem) -> str:
-    return fingerprint(replace(problem, layouts=()))
+    return identify(problem).digest
 
 
 def check_folder(path: Path) -> None:
@@ -50,8 +48,7 @@ class Outputs:
         self.earlier: Result | None = None
         """The folder's result, if it is of this problem and the solve is to carry on from it."""
         with contextlib.suppress(InputError):
-            found = Result.load(path)
-            self.earlier = found if not fresh and self._is_of_problem(found) else None
+            self.earlier = None if fresh else recognised(Result.load(path), problem)
 
     @property
     def earlier_bound_stands(self) -> bool:
@@ -112,13 +109,3 @@ class Outputs:
         self.folder.write(
             {name: text.encode("utf-8", "replace") if text else None for name, text in texts.items()}
         )
-
-    def _is_of_problem(self, result: Result) -> bool:
-        """A result with no digest is taken to be this problem's if its layout scores the same here."""
-        if len(result.x_m) != len(result.y_m):
-            return False
-        if result.problem_digest is not None:
-            return result.problem_digest == problem_digest(self.problem)
-        scores = assess(self.problem, Points.single(result.xy_m))
-        same = math.isclose(scores.objective_kw[0], result.objective_kw or math.nan, rel_tol=1e-9)
-        return bool(same and scores.feasible[0])
