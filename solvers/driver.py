@@ -13,6 +13,7 @@ from endowake_jax.model import checks
 from endowake_jax.model.layouts import Points, one_layout
 from endowake_jax.model.problem import Problem
 
+from .core import compiling
 from .core.clock import Clock, Stopped, checked_limit
 from .core.instance import require_rules
 from .core.options import DEFAULT_SECONDS, Backend, Options, choose
@@ -25,6 +26,7 @@ from .results.recorder import Progress, Recorder
 from .results.result import Result, Status
 
 
+@compiling.first_run()
 def solve(
     problem: Problem,
     method: str = "auto",
@@ -45,9 +47,9 @@ def solve(
     `method` and `backend` are named as on the command line, `options` holds the other switches, and
     `seed` fixes the random choices.
 
-    `time_limit`, in seconds, covers set-up too; 570 s is the default. `start` is a layout, a
-    `Result` or a file of either, and the result is never worse than a feasible one. `out` is a folder
-    that receives each better layout, and the report at the end; the solve carries on from a result
+    `time_limit`, in seconds, leaves out one-time fitting and compiling; 570 s is the default. `start` is a
+    layout, a `Result` or a file of either, and the result is never worse than a feasible one. `out` is a
+    folder that receives each better layout, and the report at the end; the solve carries on from a result
     of the same problem there, unless `fresh`. `progress(seconds, objective_kw, bound_kw)` hears of each
     improvement and `say` of each note. Ctrl-C and SIGTERM end the solve and return what it has.
     `started` is the `time.monotonic()` from which the limit counts, if that was before the call.
@@ -64,7 +66,8 @@ def solve(
         require_rules(problem)
     if out is not None:
         check_folder(Path(out))
-    problem, notes = calibrated(problem, say), list[str]()
+    with compiling.paused():
+        problem, notes = calibrated(problem, say), list[str]()
     able = _able(problem, method, options)
     if method != "auto" and able[0].paper_form:
         problem = in_paper_form(problem, f"The {method} method", notes.append)

@@ -46,18 +46,21 @@ def solve(source: str, out: Path | None, as_json: bool, **arguments: Any) -> Non
     """Find the best layout, and bound how far from optimal it is."""
     started, options = time.monotonic(), switches(arguments)
     from .. import driver
+    from ..core import compiling
     from ..core.instance import require_rules
     from ..results.outputs import check_folder
+    from .rehearsal import compiling_ahead
 
     settings = taken(arguments, "method", "backend", "time_limit", "seed", "start", "fresh")
     problem = read_problem(source, **arguments)
     require_rules(problem)
     if out is not None:
         check_folder(out)
-    problem = common.ready(problem)
-    with quiet_stdout(), live_progress() as show:
-        settings |= {"options": options, "progress": show, "say": common.pressing_note, "started": started}
-        result = driver.solve(problem, out=out, **settings)
+    with compiling_ahead(problem, settings["method"]):
+        before, problem = time.monotonic(), common.ready(problem)
+        settings |= {"options": options, "started": started + time.monotonic() - before}
+        with quiet_stdout(), live_progress() as show, compiling.first_run(common.note):
+            result = driver.solve(problem, out=out, progress=show, say=common.pressing_note, **settings)
     if as_json:
         click.echo(result.to_json(), nl=False)
     else:

@@ -79,7 +79,8 @@ def paused() -> Iterator[None]:
         _stopwatch.stop()
 
 
-def first_run(say: Callable[[str], None] | None = None) -> AbstractContextManager[None]:
+@contextmanager
+def first_run(say: Callable[[str], None] | None = None) -> Iterator[None]:
     """Stop the clocks while machine code is made, and tell `say` once if Numba has to make any.
 
     What every process must do, such as tracing and reading stored code, still counts.
@@ -90,7 +91,8 @@ def first_run(say: Callable[[str], None] | None = None) -> AbstractContextManage
         if say is not None and unsaid:
             say(unsaid.pop())
 
-    return _listening(COMPILE_EVENT, "/jax/core/compile/backend_compile", began)
+    with _listening(COMPILE_EVENT, "/jax/core/compile/backend_compile", began):
+        yield
 
 
 def excused() -> AbstractContextManager[None]:

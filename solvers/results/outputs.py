@@ -13,7 +13,6 @@ from endowake_jax.errors import InputError
 from endowake_jax.io.gis.export import layout_geojson
 from endowake_jax.io.layouts import RESULT_FILE, layout_text
 from endowake_jax.io.windio import farm_text
-from endowake_jax.model.identity import identify
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 
@@ -25,10 +24,6 @@ from .result import Result
 LAYOUT_FILE, WINDIO_FILE, REPORT_FILE = "layout.csv", "wind_farm.yaml", "report.html"
 MAP_FILE, PREVIOUS_FILE = "layout.geojson", "previous-result.json"
 _FROM_RESULT = LAYOUT_FILE, WINDIO_FILE, MAP_FILE, REPORT_FILE
-
-
-def problem_digest(problem: Problem) -> str:
-    return identify(problem).digest
 
 
 def check_folder(path: Path) -> None:

@@ -6,12 +6,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from endowake_jax.io.gis.export import crs_of, longitude_latitude
+from endowake_jax.model.identity import identify
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import MWH_PER_KW
 from endowake_jax.references.power import reference_power
 
 from ..core.run import Best, Run
-from .outputs import Outputs, problem_digest
+from .outputs import Outputs
 from .result import Result, Status, WakeFree, relative_gap
 
 Progress = Callable[[float, float | None, float], None]
@@ -24,7 +25,7 @@ class Recorder:
     """Keeps the history of a run, saves its better layouts, and writes its result."""
 
     def __init__(self, run: Run, outputs: Outputs | None, progress: Progress | None) -> None:
-        self.outputs, self.progress, self.digest = outputs, progress, problem_digest(run.problem)
+        self.outputs, self.progress, self.identity = outputs, progress, identify(run.problem)
         self.history: list[list[float | None]] = []
         self.start_aep_mwh: float | None = None
 
@@ -76,7 +77,8 @@ class Recorder:
             bound_scope=None if bound is None else run.scope,
             bound_is_wake_free=bound is not None and _is_wake_free(run),
             start_aep_mwh=self.start_aep_mwh,
-            problem_digest=self.digest,
+            problem_digest=self.identity.digest,
+            problem_identity=self.identity.record,
             **({} if run.best is None else _figures(run, run.best)),
         )
 

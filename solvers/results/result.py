@@ -77,6 +77,8 @@ class Result:
     latitude: list[float] | None = None
     """On a georeferenced site: the system of `x_m` and `y_m`, and the turbines in WGS 84."""
     problem_digest: str | None = None
+    problem_identity: dict[str, Any] | None = None
+    """What tells this problem from others on any machine; `problem_digest` is only a name for it."""
 
     @property
     def xy_m(self) -> Floats:

@@ -8,7 +8,7 @@ import jax
 import numba
 import numpy as np
 import pytest
-from endowake_jax.solvers import Result, run_campaign, solve
+from endowake_jax.solvers import Result, driver, run_campaign, solve
 from endowake_jax.solvers.core import compiling
 from endowake_jax.solvers.core.clock import Clock
 from endowake_jax.solvers.methods import strips
@@ -143,3 +143,13 @@ def test_a_first_run_excuses_compiling_and_fitting_but_not_what_every_run_does(t
         jax.jit(traced)(1.0)
         assert clock.elapsed - before >= 0.3
     assert said == [compiling.NOTICE]
+
+
+def test_a_solve_does_not_charge_its_fit_to_the_limit(monkeypatch):
+    def slow_fit(problem, say):
+        time.sleep(0.5)
+        return problem
+
+    monkeypatch.setattr(driver, "calibrated", slow_fit)
+    started = time.monotonic()
+    assert solve(ew.load("ladder:4"), "subsets").seconds < time.monotonic() - started - 0.5
