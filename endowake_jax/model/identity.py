@@ -21,8 +21,8 @@ from .problem import Problem
 TOLERANCE = 1e-12
 """Of a field's Euclidean norm. For a hundred points in UTM metres that is less than 0.1 mm."""
 
-_LABELS = {"name", "names", "notes", "origin", "readings", "crs"}
-_NOT_OF_THE_PROBLEM = {".layouts", ".wake.file", ".site.buffers"}
+_NOT_COUNTED = {"name", "names", "notes", "origin", "readings", "crs", "buffers"}
+_NOT_OF_THE_PROBLEM = {".layouts", ".wake.file"}
 _SUMS = 3
 _WAVES = np.array([[2.9, 1.3], [-1.7, 5.3], [11.3, -7.1]])
 """Radians across a shape, along x and y. Any numbers with no simple ratio would do."""
@@ -67,18 +67,18 @@ def identify(problem: Problem) -> Identity:
     """The identity of what the user asked: a fit stands for its kernel, and names count for nothing."""
     if problem.reference is not None:
         problem = dataclasses.replace(problem, wake=problem.reference, reference=None)
-    return _identity(problem)
+    return identify_data(problem)
 
 
 def alike(first: Any, second: Any) -> bool:
     """Whether two pieces of model data, such as kernels, differ by no more than their last bits."""
-    return _identity(first).matches(_identity(second).record)
+    return identify_data(first).matches(identify_data(second).record)
 
 
 def needs_record(problem: Problem) -> bool:
     """Whether it sets a field, such as `noise`, that the problem of a result with no record cannot have."""
     return any(
-        field.name != "buffers" and _is_set(part, field)
+        field.name not in _NOT_COUNTED and _is_set(part, field)
         for part in (problem, problem.layout, problem.site)
         for field in dataclasses.fields(part)[_FIELDS_BEFORE_RECORDS[type(part).__name__] :]
     )
@@ -111,12 +111,13 @@ def _counted_fields(part: Any) -> list[Any]:
     first, found = _FIRST_FIELDS.get(type(part).__name__, math.inf), []
     for index, field in enumerate(dataclasses.fields(part)):
         value = getattr(part, field.name)
-        if field.name not in _LABELS and (index < first or _is_set(part, field)):
+        if field.name not in _NOT_COUNTED and (index < first or _is_set(part, field)):
             found.append(value if index < first else (field.name, value))
     return found
 
 
-def _identity(data: Any) -> Identity:
+def identify_data(data: Any) -> Identity:
+    """The identity of any dataclasses, arrays, shapes and words, in lists or tuples."""
     structure, fields = [], defaultdict(list)
     for path, leaf in _leaves(data, ""):
         if isinstance(leaf, np.ndarray):
@@ -134,7 +135,7 @@ def _leaves(part: Any, path: str) -> Iterator[tuple[str, Any]]:
     if dataclasses.is_dataclass(part):
         yield path, type(part).__name__
         for name in sorted(field.name for field in dataclasses.fields(part) if _is_set(part, field)):
-            if name not in _LABELS and f"{path}.{name}" not in _NOT_OF_THE_PROBLEM:
+            if name not in _NOT_COUNTED and f"{path}.{name}" not in _NOT_OF_THE_PROBLEM:
                 yield from _leaves(_as_given(part, name), f"{path}.{name}")
     elif isinstance(part, Mapping):
         yield from _leaves(sorted(part.items()), path)

@@ -18,7 +18,12 @@ from endowake_jax.solvers.results.recognition import recognised
 
 import endowake_jax as ew
 from endowake_jax.io.problem.reader import read_problem
+from endowake_jax.model.cables import Cables, CableType
+from endowake_jax.model.economics import Economics
+from endowake_jax.model.geometry import Buffered
 from endowake_jax.model.identity import fingerprint, identify, needs_record
+from endowake_jax.model.permits import Ellipse, Noise, Turbulence
+from endowake_jax.model.surface import Raster
 
 FORMATS = Path(__file__).parents[1] / "formats"
 SITE = FORMATS / "v1" / "site.yaml"
@@ -106,6 +111,28 @@ def test_every_small_change_counts():
     identities = [identify(each) for each in problems]
     assert [sum(a.matches(b.record) for b in identities) for a in identities] == [1] * len(problems)
     assert len({identity.digest for identity in identities}) == len(problems)
+
+
+def test_each_later_section_counts_when_it_is_set_and_so_do_its_numbers():
+    problem, road = ew.load(SITE), shapely.LineString([[500100, 6000000], [500200, 6001000]])
+    x, y = np.array([499e3, 502e3]), np.array([5999e3, 6002e3])
+
+    def sections(k):
+        yield {"economics": Economics("EUR", 100 * k, 0.05, 25, 1e6)}
+        yield {"cables": Cables(np.array([[500500.0, 6000100.0]]), [CableType(3, 300 * k)])}
+        yield {"noise": Noise(np.array([[499000.0, 6000000.0]]), 44 * k, 104)}
+        yield {"turbulence": Turbulence("B", 0.1 * k)}
+        yield {"layout": replace(problem.layout, ellipse=Ellipse(5 * k, 3, 240))}
+        yield {"site": replace(problem.site, depth=Raster(x, y, np.array([[20, 20], [20, 20 * k]])))}
+
+    later = [replace(problem, **change) for k in (1, 1 + 1e-8) for change in sections(k)]
+    buffered = [
+        replace(problem, site=replace(problem.site, exclusions=[Buffered(road, m)])) for m in (50, 51)
+    ]
+    identities = [identify(each) for each in (problem, *later, *buffered)]
+    assert all(sum(a.matches(b.record) for b in identities) == 1 for a in identities)
+    assert all(map(needs_record, later))
+    assert not any(map(needs_record, buffered))
 
 
 def test_a_small_hole_that_moves_within_a_large_site_counts():
