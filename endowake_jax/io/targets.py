@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, located
 from ..model.wake.measurements import FARM, Measurements
+from .source import Source
 from .tables import columns
 from .tables.table import Table, read_table
 
@@ -27,7 +28,7 @@ _FIELD = {"x": columns.ALONG, "y": columns.ACROSS, "deficit": columns.DEFICIT}
 
 
 def read_measurements(
-    path: Path, speed_ms: float | None = None, spread_deg: float = 0.0, names: Sequence[str] = ()
+    file: Path | Source, speed_ms: float | None = None, spread_deg: float = 0.0, names: Sequence[str] = ()
 ) -> Measurements:
     """Read powers or efficiencies. Standard errors become weights.
 
@@ -35,9 +36,10 @@ def read_measurements(
 
     Example: `read_measurements(Path("scada.csv"), spread_deg=3, names=["T01", "T02"])`
     """
-    with located(path):
+    source = Source.of(file)
+    with located(source.path):
         expected = "direction_deg,speed_ms,turbine,power_kw or direction_deg,speed_ms,efficiency"
-        table = read_table(path, _MEASURED, expected)
+        table = read_table(source, _MEASURED, expected)
         values = table.values
         if table.has("speed") == (speed_ms is not None):
             raise InputError("the wind speed is needed once: as a speed_ms column, or as --speed-ms")
@@ -54,6 +56,10 @@ def read_measurements(
             for at in np.flatnonzero(values["error"] <= 0)[:1]:
                 raise InputError(f"line {table.lines[at]}: the standard error must be above 0")
             weight = values["error"] ** -2.0
+        gaps = ~measured | np.isnan(values["direction"] + values.get("speed", 0))
+        kept = table.only(~gaps, "with gaps").only(weight[~gaps] != 0, "of no weight")
+        source.note(*table.notes)
+        source.record("measurements", **kept.details())
         in_kw = table.has("power") and table.units["power"] not in ("-", "percent")
         return (Measurements.of_power if in_kw else Measurements.of_efficiency)(
             values["direction"],

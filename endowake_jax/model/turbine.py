@@ -250,7 +250,8 @@ def _table(name: str, speed_ms: ArrayLike, values: ArrayLike) -> tuple[Floats, F
     v, f = checks.numbers("speed_ms", speed_ms, 0, _TOP_SPEED_MS), checks.numbers(name, values)
     checks.same_length(speed_ms=v, **{name: f})
     limits.within(len(v), limits.CURVE_POINTS, "points in a curve", "thin the table")
-    v, f = _without_steps(*np.unique(np.column_stack([v, f]), axis=0).T, _IDLE_CT if name == "ct" else 0.0)
+    v, f = np.unique(np.column_stack([v, f]), axis=0).T
+    v, f = _without_steps(v, f, _IDLE_CT if name == "ct" else 0.0)
     if len(v) < 2:
         raise InputError(f"{name} has one point; give at least two speeds")
     twice = v[1:][np.diff(v) == 0]

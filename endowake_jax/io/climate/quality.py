@@ -48,14 +48,14 @@ def uneven_seasons(seconds: Floats, days: Floats) -> list[str]:
     known = np.abs(seconds) < 1e6 * DAY_S
     month = seconds[known].astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12
     covered = np.bincount(month, days[known], 12)
-    years = sum(np.roll(covered, -i) for i in range(3)) / sum(np.roll(_MONTH_DAYS, -i) for i in range(3))
-    years = np.asarray(years)
+    quarters = (np.arange(12)[:, None] + np.arange(3)) % 12
+    years = covered[quarters].sum(axis=1) / _MONTH_DAYS[quarters].sum(axis=1)
     if covered.sum() < LEAST_DAYS or years.max() <= _UNEVEN * years.min():
         return []
     most, least = (
         f"{calendar.month_name[first + 1]} to {calendar.month_name[(first + 2) % 12 + 1]} "
         f"{years[first]:.2f} times"
-        for first in (years.argmax(), years.argmin())
+        for first in (int(years.argmax()), int(years.argmin()))
     )
     return [f"The seasons are unevenly covered ({most}, {least}), which biases the energy; use whole years."]
 

@@ -94,6 +94,8 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
     if not lines:
         if result.dropped[_UNSELECTED]:
             raise InputError(f"no row has the values under `where` ({listed(where.values())}); check them")
+        if result.rest is not None:
+            raise InputError(f"line {result.rest + 1} has text where numbers belong; give them, or remove it")
         raise InputError("there are no rows under the header; add them")
     result.values = {each.key: np.frombuffer(values) for _, each, values in numeric}
     by_key = {each.key: each for each in wanted}
@@ -127,7 +129,7 @@ def _data_rows(
     selects = cache(lambda position, cell: is_among(cell, where[position]))
     footer: tuple[int, str] | None = None
     result.dropped[_ABOVE] = sum(
-        _is_record(text.cells_of(line, header.delimiter, width), width, used)
+        _is_record(text.cells_of(line.lstrip("# "), header.delimiter, width), width, used)
         for line in header.head[: header.at]
     )
     for line, row in _split(header, used):

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def read_datasheet(source: Source, given: Given) -> tuple[Turbine, float | None]
         notes.append(f"The power table ends at {turbine.cut_out_ms:g} m/s: taken as the cut-out.")
     if from_cp:
         table = replace(table, columns={**table.columns, "power": columns.CP})
-    source.record("a Cp curve" if from_cp else "a power curve", **table.details())
+    source.record("a Cp curve" if from_cp else "a power curve", **_details(table))
     thrust = _thrust(table, given.diameter_m, density, notes)
     if table.rest is not None:
         below = replace(source, columns={}, units={})
@@ -71,7 +72,7 @@ def read_datasheet(source: Source, given: Given) -> tuple[Turbine, float | None]
                 f"another table follows from line {table.rest + 1}; keep one of power and one of thrust"
             )
         thrust = _thrust(second, given.diameter_m, density, notes)
-        source.record("a thrust curve, below the power curve", **second.details())
+        source.record("a thrust curve, below the power curve", **_details(second))
     used = [each.heading for each in table.matches.values()]
     spare = [h.label for h in found.headings if h.text and h not in used and _density_of(h) is None]
     if thrust is None and spare and "ct" not in source.columns:
@@ -96,9 +97,14 @@ def read_thrust(source: Source, turbine: Turbine, air_density: float | None) -> 
     thrust = _thrust(table, turbine.diameter_m, density, notes)
     if thrust is None:
         raise InputError("there is no thrust column; name it, as in columns: {ct: HEADING}")
-    source.record("a thrust curve", **table.details())
+    source.record("a thrust curve", **_details(table))
     kept = [note for note in turbine.notes if not note.startswith("No thrust")]
     return replace(turbine, thrust=thrust, notes=tuple(dict.fromkeys([*kept, *notes])))
+
+
+def _details(table: Table) -> dict[str, Any]:
+    blank = np.all([np.isnan(table.values[key]) for key in _CURVES if table.has(key)], axis=0)
+    return table.only(~blank, "with no power or thrust").details()
 
 
 def _holds_densities(row: list[str]) -> bool:

@@ -1,0 +1,142 @@
+"""Every row of a file is used, or is counted with its reason, in every reader of tables."""
+
+import numpy as np
+import pytest
+from samples import AREA
+
+import endowake_jax as ew
+from endowake_jax.io.climate.files import read_climate
+from endowake_jax.io.climate.request import Request
+from endowake_jax.io.problem.reader import read_problem
+from endowake_jax.io.source import Source
+from endowake_jax.io.targets import read_measurements
+from endowake_jax.io.turbines.datasheets import Given, read_datasheet
+
+ROWS = 12
+
+
+def wind(source):
+    return len(read_climate(source, Request(0)).speed_ms)
+
+
+def sectors(source):
+    return len(np.unique(read_climate(source, Request(0)).direction_deg))
+
+
+def curve(source):
+    return len(read_datasheet(source, Given(100))[0].thrust[0])
+
+
+def measurements(source):
+    return len(read_measurements(source).value)
+
+
+# A header, each row, and a reader that returns how many rows are in its result.
+READERS = {
+    "series": ("time,speed_ms,direction_deg", lambda i: f"2020-01-01 {i:02}:00,{4 + i},{30 * i}", wind),
+    "scenarios": ("direction_deg,speed_ms,probability", lambda i: f"{30 * i},{4 + i},0.08", wind),
+    "Weibull": ("direction_deg,frequency,A_ms,k", lambda i: f"{30 * i},8,9,2", sectors),
+    "curve": ("speed_ms,power_kw,ct", lambda i: f"{4 + i},{100 + 200 * i},0.8", curve),
+    "measurements": ("direction_deg,speed_ms,efficiency", lambda i: f"{30 * i},8,0.9", measurements),
+}
+FAULTS = [
+    lambda row: "#" + row,
+    lambda row: "# " + row,
+    lambda row: row.rsplit(",", 2)[0] + ",,",
+    lambda row: row.rsplit(",", 2)[0] + ",N/A,N/A",
+    lambda row: row + '"a',
+    lambda row: row + '"',
+    lambda row: "[Second part]\n" + row,
+    lambda row: "A remark between rows\n" + row,
+    lambda row: f"{row}\n{row}",
+    lambda row: "\n" + row,
+]
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_each_row_is_used_or_counted_or_the_file_is_refused(write, name):
+    header, row, read = READERS[name]
+    random, loaded = np.random.default_rng(0), 0
+    for _ in range(60):
+        rows, copies = [row(i) + "," for i in range(ROWS)], 0
+        for at in {0 if random.random() < 0.3 else random.integers(ROWS), random.integers(ROWS)}:
+            fault = random.integers(len(FAULTS))
+            rows[at] = FAULTS[fault](rows[at][:-1] if fault in (2, 3) else rows[at])
+            copies += fault == 8
+        rows.insert(int(random.random() < 0.2), header + ",remark")
+        source = Source(write("t.csv", "\n".join(rows) + "\n"))
+        try:
+            found = read(source)
+        except ew.InputError:
+            continue
+        loaded += 1
+        (reading,) = source.log.readings
+        if ",," not in rows[0] and "N/A" not in rows[0]:  # above the header, a row with no numbers is text
+            assert reading.rows_used + reading.rows_dropped == ROWS + copies, rows
+        assert reading.rows_used - copies <= found <= reading.rows_used, rows
+        assert sum(count for _, count in reading.reasons) == reading.rows_dropped
+    assert loaded >= 10
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize(
+    "row",
+    [
+        "W{i},{x},{y},Phase one,Model K",
+        "Turbine {i},{x},{y},WTG,Hub height 110",
+        "{i},{x},{y},North,East",
+        "Row A,{x},{y},Layout,Type",
+    ],
+)
+def test_a_layout_with_no_header_loses_no_row(write, row, delimiter):
+    xy = [[150 * i - 400, 35.5 * i] for i in range(6)]
+    rows = [row.format(i=i, x=x, y=y).replace(",", delimiter) for i, (x, y) in enumerate(xy)]
+    write("l.txt", "\n".join(["Exported on 2 May", *rows]))
+    problem = read_problem(
+        write("p.yaml", AREA | {"layouts": {"file": "l.txt", "columns": {"x_m": 2, "y_m": 3}}})
+    )
+    assert problem.layouts[0].tolist() == xy
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "used", "dropped"),
+    [
+        ("N,8,0.5\nE,9,0.2\nS,7,0.3\n", {"direction_deg": 1, "speed_ms": 2, "probability": 3}, 3, 0),
+        ("2020-01-01 00:00,NaN,NaN\n2020-01-01 01:00,8,90\n2020-01-01 02:00,7,95\n", None, 2, 1),
+        ("2020-01-01 00:00,8,80,Mast OK\n2020-01-01 01:00,8,90,Mast OK\n", None, 2, 0),
+        ("Tid,80m fart,78m retn\n2020-01-01 00:00,8,80\n2020-01-01 01:00,8,90\n", None, 2, 0),
+    ],
+)
+def test_a_wind_with_numbered_columns_loses_no_row(write, text, columns, used, dropped):
+    source = Source(write("w.csv", text), columns=columns or {"time": 1, "speed_ms": 2, "direction_deg": 3})
+    assert wind(source) == used
+    assert (source.log.readings[0].rows_used, source.log.readings[0].rows_dropped) == (used, dropped)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,x,y\nT 1,tbd,tbd\nT 2,0,0\nT 3,500,0\n",
+        'name,x,y,remark\nA,0,0,wet\nB,0,500,"\nC,500,0,"\n',
+        "name,x,y\nA,0,0\n[Phase 2]\nB,0,500\n",
+    ],
+)
+def test_a_layout_that_would_lose_a_turbine_is_refused(write, text):
+    write("l.csv", text)
+    with pytest.raises(ew.InputError, match=r"l\.csv: line [23]"):
+        read_problem(write("p.yaml", AREA | {"layouts": "l.csv"}))
+
+
+def test_the_rows_of_other_densities_and_of_totals_are_counted(write):
+    rows = [f"{rho},{v},{v * 100 * rho:.0f},0.8" for rho in (1.1, 1.225) for v in (4, 8, 12)]
+    source = Source(write("t.csv", "\n".join(["air density,speed_ms,power_kw,ct", *rows])))
+    assert curve(source) == 3
+    assert source.log.readings[0].sentence().endswith("3 rows used, 3 dropped (3 for other air densities)")
+    source = Source(
+        write("m.csv", "speed,0,90,180,270\n2-6,1,2,3,4\n6-10,2,2,2,2\n10-14,1,1,3,1\nTotal,4,5,8,7\n")
+    )
+    assert sectors(source) == 4
+    assert (source.log.readings[0].rows_used, source.log.readings[0].reasons) == (
+        3,
+        (("of totals or means", 1),),
+    )
