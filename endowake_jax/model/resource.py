@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
-from .site import BOUNDARY_TOLERANCE_M
+from .geometry import BOUNDARY_TOLERANCE_M
+from .surface import axis
 from .wind import DIRECTION_STEP_DEG, WEIBULL_EDGES_MS, WEIBULL_SPEEDS_MS, Wind, weibull_bins
 
 _MEAN_OF_NODES = 1_000
@@ -36,7 +37,7 @@ class Resource:
     name: str = "the resource grid"
 
     def __post_init__(self) -> None:
-        x, y = _axis("x_m", self.x_m), _axis("y_m", self.y_m)
+        x, y = axis("x_m", self.x_m), axis("y_m", self.y_m)
         centres = checks.numbers("direction_deg", self.direction_deg, -360, 720).ravel() % 360
         if len(np.unique(centres)) < max(len(centres), 1):
             raise InputError("direction_deg is empty or repeats a sector; give each centre once")
@@ -133,18 +134,11 @@ class Resource:
     def _corners(self, xy_m: Floats) -> list[tuple[Ints, Ints, Floats]]:
         """The four nodes around each point, and their weights."""
         sides = []
-        for axis, value in zip((self.x_m, self.y_m), np.moveaxis(xy_m, -1, 0), strict=True):
-            low = np.clip(np.searchsorted(axis, value, side="right") - 1, 0, len(axis) - 2)
-            beyond = np.clip((value - axis[low]) / (axis[low + 1] - axis[low]), 0, 1)
+        for nodes, value in zip((self.x_m, self.y_m), np.moveaxis(xy_m, -1, 0), strict=True):
+            low = np.clip(np.searchsorted(nodes, value, side="right") - 1, 0, len(nodes) - 2)
+            beyond = np.clip((value - nodes[low]) / (nodes[low + 1] - nodes[low]), 0, 1)
             sides.append([(low, 1 - beyond), (low + 1, beyond)])
         return [(i, j, np.asarray(east * north)) for i, east in sides[0] for j, north in sides[1]]
-
-
-def _axis(name: str, values: ArrayLike) -> Floats:
-    axis = checks.numbers(name, values, -1e9, 1e9)
-    if axis.ndim != 1 or len(axis) < 2 or (np.diff(axis) <= 0).any():
-        raise InputError(f"{name} must list at least two coordinates of the grid, in ascending order")
-    return axis
 
 
 def _values(name: str, values: ArrayLike, shape: tuple[int, ...], high: float) -> Floats:

@@ -57,7 +57,7 @@ _FORCE = {"kn": 1.0, "n": 1e-3, "mn": 1e3}
 _OTHER = "degc degf c k hpa kpa pa mb mbar bar hz rpm v kv a kvar kva kwh mwh db dba kgm3 wm2 mm knm bft"
 KNOWN_UNITS = {*_LENGTH, *_SPEED, *_POWER, *_ANGLE, *_SHARE, *_FORCE, *_OTHER.split()}
 
-STATISTIC = r"std|stdev|sigma|\b[nsew]{0,2}sd\b|\bdev|max|\b[nsew]{0,2}min\b|minim|gust|\bgst|peak|count|\bvar\b|varian"
+STATISTIC = r"std|stdev|sigma|\bdev|max|\b[nsew]{0,2}(sd|min)\b|minim|gust|\bgst|peak|count|\bvar\b|varian"
 """Words for anything but the mean."""
 _NOT_THE_WIND = (
     r"turb(?!ine)|\bti\b|status|flag|quality|\bqc\b|\bqn\b|avail|error|uncert|offset|shear|veer|vertical|"

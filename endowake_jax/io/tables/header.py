@@ -75,7 +75,7 @@ def find_header(
             header = _across(source, sheet, head, columns) or header
         if not (header and _is_named(source, header, columns)):
             bare = _unheaded(source, sheet, head, columns)
-            header = bare if bare and (not header or header.across or bare.at <= header.at) else header
+            header = bare if bare and not (header and _heads(header, bare)) else header
         if header:
             found.append(header)
     if len(found) > 1:
@@ -257,6 +257,12 @@ def _is_named(source: Source, header: Header, columns: dict[str, Column]) -> boo
                 ):
                     return True
     return False
+
+
+def _heads(header: Header, table: Header) -> bool:
+    """Whether a line stands over a table's records, with a cell for each of their columns."""
+    over = header.at < table.at and header.delimiter == table.delimiter and not header.across
+    return over and len(header.headings) >= text.filled(table.sample[0])
 
 
 def _unheaded(source: Source, sheet: Sheet, head: list[str], columns: dict[str, Column]) -> Header | None:
