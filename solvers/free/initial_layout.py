@@ -8,32 +8,32 @@ from endowake_jax.arrays import Floats
 
 from ..core.clock import Clock
 from ..core.run import Run
-from .anneal.grids import grid_modes, lattice_of
-from .geometry.packing import rows, scatter, squeeze
+from .anneal.lattice_search import lattice_modes, lattice_of
+from .geometry.packing import pack, rows, spread_layout
 from .geometry.site import Site
-from .polish.descent import settle
+from .polish.descent import repair
 
 _ATTEMPTS = 300  # at a count that must be reached, where no time limit was given
 _ATTEMPTS_TO_GROW = 60
 
 
-def repaired_starts(run: Run, site: Site, gridded: bool) -> list[Floats]:
+def repaired_starts(run: Run, site: Site, on_lattice: bool) -> list[Floats]:
     """The user's layouts, moved as little as it takes to keep the rules."""
     starts = []
     for xy_m in run.starts_m:
         xy = given = site.diameters(xy_m)
-        lattice = lattice_of(xy, site.separation) if gridded else None
-        if gridded and lattice is None:
+        lattice = lattice_of(xy, site.separation) if on_lattice else None
+        if on_lattice and lattice is None:
             run.note("The start is not used: the pattern is a grid, and the start lies on no lattice.")
         if (
             site.fewest <= len(xy) <= site.most
             and not site.allows(xy)
-            and (lattice is not None or not gridded)
+            and (lattice is not None or not on_lattice)
         ):
-            modes = None if lattice is None else grid_modes(xy, lattice)
-            jolt = 0 if gridded else np.random.default_rng(0).normal(size=xy.shape) * 1e-9  # parts twins
-            xy = settle(site, xy + jolt, modes, lambda: not run.clock.left)[0]
-        if site.allows(xy) and (lattice is not None or not gridded):
+            modes = None if lattice is None else lattice_modes(xy, lattice)
+            jolt = 0 if on_lattice else np.random.default_rng(0).normal(size=xy.shape) * 1e-9  # parts twins
+            xy = repair(site, xy + jolt, modes, lambda: not run.clock.left)[0]
+        if site.allows(xy) and (lattice is not None or not on_lattice):
             starts.append(xy)
             if (moved_m := np.hypot(*(xy - given).T).max(initial=0) * site.diameter_m) > 0.2:
                 run.note(f"The start's turbines are moved, by up to {moved_m:.1f} m, to keep the rules.")
@@ -46,10 +46,10 @@ def first_layout(run: Run, site: Site, starts: list[Floats]) -> tuple[Site, Floa
     The site comes back widened if only that made room.
     """
     rng = np.random.default_rng([run.seed, 1, 0, 0])
-    xy = max([scatter(site, rng, lambda: not run.clock.left), *starts], key=len)
+    xy = max([spread_layout(site, rng, lambda: not run.clock.left), *starts], key=len)
     if len(xy) < site.most:
         wide = site.widened()
-        if len(more := scatter(wide, rng, lambda: not run.clock.left)) > len(xy):
+        if len(more := spread_layout(wide, rng, lambda: not run.clock.left)) > len(xy):
             site, xy = wide, more
     if len(xy) >= site.fewest:
         return site, xy
@@ -63,7 +63,7 @@ def first_layout(run: Run, site: Site, starts: list[Floats]) -> tuple[Site, Floa
     return site, packed
 
 
-def first_grid(run: Run, site: Site) -> tuple[Site, Floats]:
+def first_lattice(run: Run, site: Site) -> tuple[Site, Floats]:
     """The widest rows that hold all the turbines; or else the tightest, which may hold too few."""
     rng = np.random.default_rng([run.seed, 1, 0, 0])
     spacing = 1.2 * math.sqrt(site.shape.area / max(site.most, 1))
@@ -84,10 +84,8 @@ def denser(site: Site, xy: Floats, seed: int, clock: Clock) -> Floats:
     rng, step = np.random.default_rng([seed, 2, 0, 0]), max(len(xy) // 16, 1)
     while step and len(xy) < site.most:
         attempts = _ATTEMPTS_TO_GROW if step == 1 else 2
-        more, strain = squeeze(
-            site, xy, min(len(xy) + step, site.most), rng, attempts, lambda: not clock.left
-        )
-        xy, step = (xy, step // 2) if strain else (more, step)
+        more, penalty = pack(site, xy, min(len(xy) + step, site.most), rng, attempts, lambda: not clock.left)
+        xy, step = (xy, step // 2) if penalty else (more, step)
     return xy
 
 
@@ -95,8 +93,8 @@ def _packed(
     site: Site, xy: Floats, count: int, rng: np.random.Generator, attempts: float, clock: Clock
 ) -> tuple[Site, Floats | None]:
     wide = site.widened()
-    xy, strain = squeeze(wide, xy, count, rng, attempts, lambda: not clock.left)
-    if strain:
+    xy, penalty = pack(wide, xy, count, rng, attempts, lambda: not clock.left)
+    if penalty:
         return site, None
-    inside, strain = settle(site, xy)
-    return (wide, xy) if strain else (site, inside)
+    inside, penalty = repair(site, xy)
+    return (wide, xy) if penalty else (site, inside)

@@ -12,16 +12,15 @@ from endowake_jax.model.site import Area
 
 from ..core.instance import site_bound
 from ..core.run import Infeasible, Run
-from ..free.anneal.chain import Chain, Found
-from ..free.anneal.grids import prepare_grids
-from ..free.anneal.jobs import free_job, grid_job
+from ..free.anneal.chain import Chain, Solution
+from ..free.anneal.jobs import free_job, lattice_job
+from ..free.anneal.lattice_search import prepare_lattices
 from ..free.anneal.moves import Space
-from ..free.anneal.physics import physics_of
-from ..free.anneal.successive_halving import Contest
+from ..free.anneal.successive_halving import SuccessiveHalving
 from ..free.anneal.tables import tabulate
 from ..free.geometry.site import Site
-from ..free.initial_layout import denser, first_grid, first_layout, repaired_starts
-from ..free.polish.selection import Judge
+from ..free.initial_layout import denser, first_lattice, first_layout, repaired_starts
+from ..free.polish.selection import Selection
 
 _MOVES_A_TURBINE = 400_000  # where neither moves nor a time limit are given
 _PACKING_SHARE = 0.25
@@ -44,21 +43,21 @@ def preferred(run: Run) -> str | None:
 
 def solve(run: Run) -> None:
     """Find a first layout, anneal for the moves or the time allowed, and polish."""
-    site, gridded = _site(run), run.problem.layout.pattern == "grid"
-    starts = repaired_starts(run, site, gridded)
-    site, first = first_grid(run, site) if gridded else first_layout(run, site, starts)
+    site, on_lattice = _site(run), run.problem.layout.pattern == "grid"
+    starts = repaired_starts(run, site, on_lattice)
+    site, first = first_lattice(run, site) if on_lattice else first_layout(run, site, starts)
     if first is None:
         return
-    judge = Judge(run, site)
+    selection = Selection(run, site)
     for xy in (*starts, first, first[: site.fewest]):
-        judge.offer(xy)
+        selection.offer(xy)
     if run.closed or not site.most:
         return
     run.clock.check()
     moves = run.options.moves or (math.inf if run.timed else _MOVES_A_TURBINE * max(site.most, 10))
-    finalists, share = _anneal(run, judge, starts, first, moves)
+    finalists, share = _anneal(run, selection, starts, first, moves)
     if not run.closed:
-        judge.finish(finalists, moves if moves == math.inf else share * moves)
+        selection.finish(finalists, moves if moves == math.inf else share * moves)
     if run.best is None:
         run.note(f"No regular grid was found for {site.fewest} turbines; lower the count or the separation.")
     if moves == math.inf and not run.closed and not run.clock.interrupted:
@@ -80,34 +79,34 @@ def _site(run: Run) -> Site:
 
 
 def _anneal(
-    run: Run, judge: Judge, starts: list[Floats], first: Floats, moves: float
-) -> tuple[list[Found], float]:
-    """The best layouts, and the share of the effort that was left for their polish."""
-    site, clock = judge.site, run.clock.share(run.clock.left)
-    tables = tabulate(physics_of(run.problem, site, judge.by_reference, clock.check), site.shape.bounds)
-    space = Space(tables, site.ground, site.spots, site.fewest, site.most, site.separation)
+    run: Run, selection: Selection, starts: list[Floats], first: Floats, moves: float
+) -> tuple[list[Solution], float]:
+    """The best layouts, and the share of the budget that was left for their polish."""
+    site, clock = selection.site, run.clock.share(run.clock.left)
+    tables = tabulate(run.problem, site, selection.by_reference, clock.check)
+    space = Space(tables, site.boundary, site.spots, site.fewest, site.most, site.separation)
 
-    def improved(found: Found) -> None:
+    def improved(found: Solution) -> None:
         if not run.closed:
-            judge.offer(found.xy)
+            selection.offer(found.xy)
         if run.closed:
             clock.expire()
 
-    contest, chain = Contest(space, run.seed, improved), Chain(space, np.random.default_rng(0))
+    search, chain = SuccessiveHalving(space, run.seed, improved), Chain(space, np.random.default_rng(0))
     chain.prepare(run.clock.check)
     try:
-        if judge.gridded:
-            starts, job = starts + [first] * (len(first) >= site.fewest), grid_job(site)
+        if selection.on_lattice:
+            starts, job = starts + [first] * (len(first) >= site.fewest), lattice_job(site)
         else:
-            temperatures, quick = contest.calibrate(first, moves, clock)
+            temperatures, quick = search.pilot(first, moves, clock)
             starts = [*starts, quick.xy]
             if len(first) <= len(quick.xy) < site.most:
                 first = denser(site, quick.xy, run.seed, clock.share(_PACKING_SHARE * clock.left))
                 starts += [first] * (len(first) > len(quick.xy))
             job = free_job(site, first, temperatures)
-        prepare_grids(chain, run.clock.check)
-        share = judge.reserve(clock.left * contest.rate if moves == math.inf else moves)
-        entrants = [chain.take(xy) for xy in starts]
-        return contest.hold(job, entrants, moves - contest.made, clock.share((1 - share) * clock.left)), share
+        prepare_lattices(chain, run.clock.check)
+        share = selection.reserve(clock.left * search.rate if moves == math.inf else moves)
+        starts = [chain.take(xy) for xy in starts]
+        return search.run(job, starts, moves - search.made, clock.share((1 - share) * clock.left)), share
     finally:
-        run.count("moves", contest.made)
+        run.count("moves", search.made)

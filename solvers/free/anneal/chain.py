@@ -8,19 +8,19 @@ import numpy as np
 
 from endowake_jax.arrays import Floats
 
-from .effort import Effort
-from .farm import build, empty_farm, layout, worth
-from .lattice import most_points
+from .budget import Budget
+from .farm import build, empty_farm, layout, marginal_value
+from .lattice_moves import most_points
 from .moves import TRIES, Space, anneal
 
-_MOLTEN, _STIFF = 0.10, 0.012  # shares of the visits that take a turbine far
+_MOBILE, _FROZEN = 0.10, 0.012  # shares of the visits that take a turbine far
 _PILOT_STAGES, _PILOT_STEP = 30, 1.25
 _QUENCH = 0.15  # of a cycle
 _QUENCH_DEPTH = 1e-3
 _FAINTEST = 1e-6
 
 
-class Found(NamedTuple):
+class Solution(NamedTuple):
     """A layout in rotor diameters, and its value by the tables."""
 
     value: float
@@ -45,52 +45,52 @@ class Chain:
 
     def prepare(self, check: Callable[[], None]) -> None:
         """Compile before anything is timed, in steps between which `check` may raise."""
-        worth(self.space.tables, self.farm, 0.0, 0.0, 0.0)
+        marginal_value(self.space.tables, self.farm, 0.0, 0.0, 0.0)
         check()
         self.found()
         check()
         anneal(self.space, self.farm, self.memory, self.state, 0, 1.0, 1.0)
 
-    def take(self, xy: Floats) -> Found:
+    def take(self, xy: Floats) -> Solution:
         """Start from a layout."""
         self._unchecked = 0
-        return Found(build(self.space.tables, self.farm, np.ascontiguousarray(xy)), xy)
+        return Solution(build(self.space.tables, self.farm, np.ascontiguousarray(xy)), xy)
 
-    def found(self) -> Found:
+    def found(self) -> Solution:
         """The present layout. Its sums are made anew, which clears their rounding."""
         return self.take(layout(self.space.tables, self.farm))
 
-    def move(self, effort: Effort, moves: int, temperature: float, stride: float = 1.0) -> float:
+    def move(self, budget: Budget, moves: int, temperature: float, stride: float = 1.0) -> float:
         """Make about so many moves, and return the share of visits that went far."""
         visits = math.ceil(moves / TRIES)
         if self._unchecked > 30 * self.space.most:
             self.found()
-        self._unchecked, effort.done = self._unchecked + visits, effort.done + visits * TRIES
+        self._unchecked, budget.done = self._unchecked + visits, budget.done + visits * TRIES
         return anneal(self.space, self.farm, self.memory, self.state, visits, temperature, stride) / visits
 
-    def cycle(self, xy: Floats, top: float, cold: float, effort: Effort, end: float) -> Found:
-        """Cool from `top` to `cold` and then quench, until the effort's progress is `end`."""
+    def cycle(self, xy: Floats, top: float, cold: float, budget: Budget, end: float) -> Solution:
+        """Cool from `top` to `cold` and then quench, until the budget's progress is `end`."""
         self.take(xy)
-        for progress, moves in effort.until(end, self.space.most):
+        for progress, moves in budget.until(end, self.space.most):
             frozen = max(progress - (1 - _QUENCH), 0) / _QUENCH
             temperature = top * (cold / top) ** min(progress / (1 - _QUENCH), 1) * _QUENCH_DEPTH**frozen
-            self.move(effort, moves, temperature, _QUENCH_DEPTH ** (frozen / 2))
+            self.move(budget, moves, temperature, _QUENCH_DEPTH ** (frozen / 2))
         return self.found()
 
-    def pilot(self, xy: Floats, effort: Effort) -> tuple[Temperatures, Found]:
+    def pilot(self, xy: Floats, budget: Budget) -> tuple[Temperatures, Solution]:
         """Cool quickly from the wake loss of a turbine, and note where the turbines stop travelling."""
         start = self.take(xy)
         gains = self.farm.gain[len(self.space.tables.owned_xy) :][: len(xy)]
         loss = (float(gains.sum()) - start.value) / max(len(xy), 1)
         slope = float(np.ptp(self.space.tables.gain.values))
-        temperature = molten = max(loss / 2, slope / 10, _FAINTEST if len(xy) > 1 else 0.01)
+        temperature = mobile = max(loss / 2, slope / 10, _FAINTEST if len(xy) > 1 else 0.01)
         for stage in range(1, _PILOT_STAGES + 1):
-            stretches = effort.until(0.7 * stage / _PILOT_STAGES, self.space.most)
-            travel = np.mean([self.move(effort, moves, temperature) for _, moves in stretches] or [1.0])
-            if travel < _STIFF:
+            stretches = budget.until(0.7 * stage / _PILOT_STAGES, self.space.most)
+            travel = np.mean([self.move(budget, moves, temperature) for _, moves in stretches] or [1.0])
+            if travel < _FROZEN:
                 break
-            molten = temperature if travel > _MOLTEN else molten
+            mobile = temperature if travel > _MOBILE else mobile
             temperature /= _PILOT_STEP
         hot = temperature * math.sqrt(_PILOT_STEP)
-        cold = hot / (min(max(molten / temperature, 1.8), 5) if stage > 2 else 10)
-        return Temperatures(hot, cold), self.cycle(self.found().xy, hot, cold, effort, 1)
+        cold = hot / (min(max(mobile / temperature, 1.8), 5) if stage > 2 else 10)
+        return Temperatures(hot, cold), self.cycle(self.found().xy, hot, cold, budget, 1)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import inlined, scalar
 from endowake_jax.simd import LANES, floor, larger, load, root, size, smaller, spread, store, total, with_sign
 
-from ..jit import inlined, scalar
 from .tables import DEGREE, RINGS_PER_ROOT_D, ROW, Raster, Tables
 
 _BANKS = 4  # overlapping vector writes stall the processor, so neighbours add to different rows
@@ -22,7 +22,7 @@ _CURVE = (2 + DEGREE) * ROW
 class Farm(NamedTuple):
     """Turbines by number. The owned existing ones come first, and never move."""
 
-    standing: Ints
+    count: Ints
     """One number: the turbines that stand, the owned ones among them."""
     x: Floats
     y: Floats
@@ -34,7 +34,7 @@ class Farm(NamedTuple):
     """Each turbine's power without wakes, less its cost."""
     rows: Floats
     """(room, 2, ROW): e, and the loss that it causes."""
-    sight: Ints
+    cells: Ints
     """Scratch, (blocks, 2, LANES): the wake's cell and the slot in which each sees the place in hand."""
     within: Floats
     """Scratch: how far into that cell, by ring and by bearing."""
@@ -61,7 +61,7 @@ def empty_farm(tables: Tables, most: int) -> Farm:
 
 def layout(tables: Tables, farm: Farm) -> Floats:
     """(turbines, 2): the new turbines."""
-    return np.column_stack([farm.x, farm.y])[len(tables.owned_xy) : farm.standing[0]]
+    return np.column_stack([farm.x, farm.y])[len(tables.owned_xy) : farm.count[0]]
 
 
 @inlined
@@ -82,9 +82,9 @@ def _put(rows: Floats, row: int, at: int, slots: int, e: Any, loss: Any) -> None
 
 
 @inlined
-def _look(tables: Tables, farm: Farm, x: float, y: float) -> None:
-    """Fill `sight` and `within` for a place. The polynomial is the arctangent, to 2e-5 rad."""
-    for j in range(0, farm.standing[0], LANES):
+def _locate(tables: Tables, farm: Farm, x: float, y: float) -> None:
+    """Fill `cells` and `within` for a place. The polynomial is the arctangent, to 2e-5 rad."""
+    for j in range(0, farm.count[0], LANES):
         east, north = x - load(farm.rounded, j), y - load(farm.rounded, len(farm.x) + j)
         ring = smaller(root(root(east * east + north * north)) * RINGS_PER_ROOT_D, tables.rings - 1e-3)
         a = (size(east) - size(north)) / (size(east) + size(north) + 1e-20)
@@ -95,23 +95,23 @@ def _look(tables: Tables, farm: Farm, x: float, y: float) -> None:
         turned = angle * (tables.slots / (2 * math.pi)) + tables.north_slot
         slot = floor(turned) + (1 - side) * (tables.slots // 4)
         bearing = smaller((turned - floor(turned)) * tables.bearings, tables.bearings - 1e-3)
-        store(farm.sight, 2 * j, floor(ring) * tables.bearings + floor(bearing))
-        store(farm.sight, 2 * j + LANES, slot - floor((slot + 0.5) * (1 / tables.slots)) * tables.slots)
+        store(farm.cells, 2 * j, floor(ring) * tables.bearings + floor(bearing))
+        store(farm.cells, 2 * j + LANES, slot - floor((slot + 0.5) * (1 / tables.slots)) * tables.slots)
         store(farm.within, 2 * j, ring - floor(ring))
         store(farm.within, 2 * j + LANES, bearing - floor(bearing))
 
 
 @inlined
-def _exchange(tables: Tables, farm: Farm, change: float) -> float:
+def _added_loss(tables: Tables, farm: Farm, change: float) -> float:
     """The loss that a wake from the place in hand adds to the farm. Fills `incoming`."""
     slots, wake, rows, added = tables.slots, tables.wake, farm.rows, spread(0)
     for at in range(LANES, slots + 2 * LANES, LANES):
         for bank in range(_BANKS):
             store(farm.incoming, bank * ROW + at, 0)
-    for j in range(farm.standing[0]):
-        lane, row, curve = j + (j & -LANES), 2 * ROW * j, farm.curve[np.uint64(j)]
-        cell, slot = np.uint32(farm.sight[np.uint64(lane)]), farm.sight[np.uint64(lane + LANES)]
-        further, turned = farm.within[np.uint64(lane)], farm.within[np.uint64(lane + LANES)]
+    for j in range(farm.count[0]):
+        entry, row, curve = j + (j & -LANES), 2 * ROW * j, farm.curve[np.uint64(j)]
+        cell, slot = np.uint32(farm.cells[np.uint64(entry)]), farm.cells[np.uint64(entry + LANES)]
+        further, turned = farm.within[np.uint64(entry)], farm.within[np.uint64(entry + LANES)]
         bank = ROW * (_BANKS if j < len(tables.owned_xy) else j & (_BANKS - 1))
         piece, end = np.int64(tables.first[cell]), tables.first[cell + np.uint32(1)]
         while piece < end:
@@ -138,9 +138,9 @@ def _cell(raster: Raster, x: float, y: float) -> tuple[int, int, float, float]:
 
 
 @inlined
-def _receive(tables: Tables, farm: Farm, x: float, y: float) -> float:
+def _net_power(tables: Tables, farm: Farm, x: float, y: float) -> float:
     """Draft a turbine at this place, under `incoming`, as the next number. Its power less its cost."""
-    j, slots, incoming, g = farm.standing[0], tables.slots, farm.incoming, tables.gain.values
+    j, slots, incoming, g = farm.count[0], tables.slots, farm.incoming, tables.gain.values
     i, k, u, v = _cell(tables.gain, x, y)
     gain = (1 - u) * ((1 - v) * g[i, k, 0] + v * g[i, k + 1, 0])
     gain += u * ((1 - v) * g[i + 1, k, 0] + v * g[i + 1, k + 1, 0])
@@ -170,16 +170,16 @@ def _receive(tables: Tables, farm: Farm, x: float, y: float) -> float:
 
 
 @scalar
-def worth(tables: Tables, farm: Farm, x: float, y: float, change: float) -> float:
+def marginal_value(tables: Tables, farm: Farm, x: float, y: float, change: float) -> float:
     """What a turbine here is worth to the farm. A `change` of 1 leaves its wake there; −1 takes it away."""
-    _look(tables, farm, x, y)
+    _locate(tables, farm, x, y)
     # Two calls give two copies of the loop, of which the usual one writes nothing.
-    harm = change * _exchange(tables, farm, change) if change else _exchange(tables, farm, 0.0)
-    return _receive(tables, farm, x, y) - harm
+    harm = change * _added_loss(tables, farm, change) if change else _added_loss(tables, farm, 0.0)
+    return _net_power(tables, farm, x, y) - harm
 
 
 @inlined
-def _stand(farm: Farm, j: int, x: float, y: float) -> None:
+def _set_position(farm: Farm, j: int, x: float, y: float) -> None:
     farm.x[j] = farm.rounded[0, j] = x
     farm.y[j] = farm.rounded[1, j] = y
 
@@ -187,30 +187,30 @@ def _stand(farm: Farm, j: int, x: float, y: float) -> None:
 @inlined
 def add(tables: Tables, farm: Farm, x: float, y: float) -> float:
     """Build a turbine, and return what it is worth."""
-    value = worth(tables, farm, x, y, 1.0)
-    _stand(farm, farm.standing[0], x, y)
-    farm.standing[0] += 1
+    value = marginal_value(tables, farm, x, y, 1.0)
+    _set_position(farm, farm.count[0], x, y)
+    farm.count[0] += 1
     return value
 
 
 @inlined
 def remove(tables: Tables, farm: Farm, j: int) -> float:
     """Take turbine j away, and return what it was worth. The last turbine gets its number."""
-    x, y, last = farm.x[j], farm.y[j], farm.standing[0] - 1
-    _stand(farm, j, farm.x[last], farm.y[last])
-    farm.curve[j], farm.gain[j], farm.standing[0] = farm.curve[last], farm.gain[last], last
+    x, y, last = farm.x[j], farm.y[j], farm.count[0] - 1
+    _set_position(farm, j, farm.x[last], farm.y[last])
+    farm.curve[j], farm.gain[j], farm.count[0] = farm.curve[last], farm.gain[last], last
     for at in range(LANES, tables.slots + 2 * LANES, LANES):
         store(farm.rows, 2 * ROW * j + at, load(farm.rows, 2 * ROW * last + at))
         store(farm.rows, 2 * ROW * j + ROW + at, load(farm.rows, 2 * ROW * last + ROW + at))
-    return worth(tables, farm, x, y, -1.0)
+    return marginal_value(tables, farm, x, y, -1.0)
 
 
 @scalar
 def build(tables: Tables, farm: Farm, xy: Floats) -> float:
     """Set the farm to a (turbines, 2) layout, and return its value."""
-    farm.standing[0] = owned = len(tables.owned_xy)
+    farm.count[0] = owned = len(tables.owned_xy)
     for j in range(owned):
-        _stand(farm, j, tables.owned_xy[j, 0], tables.owned_xy[j, 1])
+        _set_position(farm, j, tables.owned_xy[j, 0], tables.owned_xy[j, 1])
         farm.curve[j] = _CURVE * (len(tables.curves) - owned + j)
         for at in range(LANES, tables.slots + LANES, LANES):
             e = load(tables.owned_e, ROW * j + at)
@@ -225,7 +225,7 @@ def build(tables: Tables, farm: Farm, xy: Floats) -> float:
 def crowded(farm: Farm, first: int, x: float, y: float, separation: float) -> bool:
     """Whether a turbine from number `first` on is too near this place."""
     near = 0
-    for j in range(np.uint64(first), np.uint64(farm.standing[0])):
+    for j in range(np.uint64(first), np.uint64(farm.count[0])):
         dx, dy = farm.x[j] - x, farm.y[j] - y
         near += dx * dx + dy * dy < separation * separation
     return near > 0
@@ -235,7 +235,7 @@ def crowded(farm: Farm, first: int, x: float, y: float, separation: float) -> bo
 def weakest(tables: Tables, farm: Farm) -> int:
     """The new turbine that seems to be worth least, taking each to cause as much loss as it bears."""
     poorest, least = 0, math.inf
-    for j in range(len(tables.owned_xy), farm.standing[0]):
+    for j in range(len(tables.owned_xy), farm.count[0]):
         lost = spread(0)
         for at in range(LANES, tables.slots + LANES, LANES):
             lost = lost + load(farm.rows, 2 * ROW * j + ROW + at)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import inlined, scalar
 
-from ..geometry.boundary_index import Ground, project
-from ..jit import inlined, scalar
-from .farm import Farm, add, crowded, remove, worth
+from ...core.random import uniform
+from ..geometry.boundary_index import BoundaryIndex, project
+from .farm import Farm, add, crowded, marginal_value, remove
 from .tables import Tables
 
 TRIES = 12
@@ -25,7 +26,7 @@ class Space(NamedTuple):
     """All that a move needs to know of the problem."""
 
     tables: Tables
-    ground: Ground
+    boundary: BoundaryIndex
     spots: Floats
     fewest: int
     most: int
@@ -33,16 +34,7 @@ class Space(NamedTuple):
 
 
 @inlined
-def uniform(state: Ints) -> float:
-    """The next number in (0, 1) of the SplitMix64 generator."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (np.int64(z >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@inlined
-def _promising(memory: Floats, state: Ints) -> int:
+def _promising_spot(memory: Floats, state: Ints) -> int:
     """The spot that was worth most when last tried, in a run of 1 to `_CHOICE` spots.
 
     Few places are free of wakes, and they stay so for long; a blind jump would seldom find one.
@@ -67,7 +59,7 @@ def anneal(
     """
     tables, owned, travelled = space.tables, len(space.tables.owned_xy), 0
     for _ in range(visits):
-        count = farm.standing[0] - owned
+        count = farm.count[0] - owned
         j = int(uniform(state) * (count + (count < space.most) * (1 + count // 8)))
         stands, x, y, value = j < count, 0.0, 0.0, 0.0
         if stands:
@@ -77,15 +69,15 @@ def anneal(
         if stands and count > space.fewest and value < -temperature * math.log(uniform(state)):
             stands, value = False, 0.0
         for _ in range(TRIES):
-            spot = _promising(memory, state) if not stands or uniform(state) < _JUMPS * stride else -1
+            spot = _promising_spot(memory, state) if not stands or uniform(state) < _JUMPS * stride else -1
             if spot >= 0:
                 to_x, to_y = space.spots[spot, 0], space.spots[spot, 1]
             else:
                 step = stride * _SHORTEST_D * math.exp(math.log(_LONGEST_D / _SHORTEST_D) * uniform(state))
                 to_x, to_y = x + step * (2 * uniform(state) - 1), y + step * (2 * uniform(state) - 1)
-                to_x, to_y = project(space.ground, to_x, to_y)
+                to_x, to_y = project(space.boundary, to_x, to_y)
             blocked = crowded(farm, owned, to_x, to_y, space.separation)
-            offered = -math.inf if blocked else worth(tables, farm, to_x, to_y, 0.0)
+            offered = -math.inf if blocked else marginal_value(tables, farm, to_x, to_y, 0.0)
             if spot >= 0:
                 memory[spot] = offered
             if not blocked and offered > value + temperature * math.log(uniform(state)):

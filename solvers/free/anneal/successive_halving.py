@@ -15,8 +15,8 @@ from endowake_jax.arrays import Floats
 from endowake_jax.flow.dispatch import cores
 
 from ...core.clock import Clock
-from .chain import Chain, Found, Temperatures
-from .effort import Effort
+from .budget import Budget
+from .chain import Chain, Solution, Temperatures
 from .jobs import SHORTEST, Job
 from .moves import Space
 
@@ -27,12 +27,12 @@ _PILOT_MOVES, _PILOT_SHARE = 400_000, 0.2
 
 
 @dataclass
-class Contest:
+class SuccessiveHalving:
     """`improved` hears of each layout that beats all before it, on the caller's thread."""
 
     space: Space
     seed: int
-    improved: Callable[[Found], None]
+    improved: Callable[[Solution], None]
     made: int = 0
     """Moves so far."""
     best: float = -math.inf
@@ -41,66 +41,66 @@ class Contest:
         self.rate = 5e7 / (self.space.most + 30)
         """Moves a second on one core: a guess, and then as last measured."""
 
-    def calibrate(self, xy: Floats, moves: float, clock: Clock) -> tuple[Temperatures, Found]:
+    def pilot(self, xy: Floats, moves: float, clock: Clock) -> tuple[Temperatures, Solution]:
         """Find the temperatures and the rate with a first quick chain, on a part of the moves or the time."""
         moves = _PILOT_SHARE * (clock.left * self.rate if moves == math.inf else moves)
         clock = clock.share(clock.left)
-        effort = Effort(min(moves, _PILOT_MOVES + 2_000 * len(xy)), clock, False)
-        temperatures, found = Chain(self.space, np.random.default_rng([self.seed, 0])).pilot(xy, effort)
-        self.made, self.rate = effort.done, max(effort.done, 1) / clock.elapsed
-        self._hear(found)
+        budget = Budget(min(moves, _PILOT_MOVES + 2_000 * len(xy)), clock, False)
+        temperatures, found = Chain(self.space, np.random.default_rng([self.seed, 0])).pilot(xy, budget)
+        self.made, self.rate = budget.done, max(budget.done, 1) / clock.elapsed
+        self._report(found)
         return temperatures, found
 
-    def hold(self, job: Job, entrants: list[Found], moves: float, clock: Clock) -> list[Found]:
+    def run(self, job: Job, starts: list[Solution], moves: float, clock: Clock) -> list[Solution]:
         """Spend so many moves, or all the time if they are infinite. Returns each line's best, best first."""
         timed = moves == math.inf
         step = cores() if timed else 1
         last = max(step, 2) if timed else _FINALISTS
-        worth = (clock.left * self.rate * step if timed else moves) / SHORTEST / self.space.most
+        cycles = (clock.left * self.rate * step if timed else moves) / SHORTEST / self.space.most
         rounds = 1
-        while last * _THINNING**rounds * (rounds + 1) <= min(worth, _MOST_CHAINS * (rounds + 1)):
+        while last * _THINNING**rounds * (rounds + 1) <= min(cycles, _MOST_CHAINS * (rounds + 1)):
             rounds += 1
-        first = min(max(worth / rounds, last if worth > last else step, len(entrants) + 1), _MOST_CHAINS)
-        field: list[Found | None] = list(entrants)
-        out: list[Found] = []
+        first = min(max(cycles / rounds, last if cycles > last else step, len(starts) + 1), _MOST_CHAINS)
+        population: list[Solution | None] = list(starts)
+        dropped: list[Solution] = []
         for number, size in enumerate(np.geomspace(first, last, rounds)):
             chains = math.ceil(round(size) / step) * step
-            out += [found for found in field[chains:] if found is not None]
-            field = field[:chains] + [None] * (chains - len(field))
+            dropped += [found for found in population[chains:] if found is not None]
+            population = population[:chains] + [None] * (chains - len(population))
             share = clock.share(clock.left / (rounds - number) if timed else clock.left)
-            field = list(self._round(job, field, (number + 1, moves / rounds), share))
-        return sorted([*out, *filter(None, field)], key=lambda found: -found.value)
+            population = list(self._round(job, population, (number + 1, moves / rounds), share))
+        return sorted([*dropped, *filter(None, population)], key=lambda found: -found.value)
 
     def _round(
-        self, job: Job, field: list[Found | None], plan: tuple[int, float], clock: Clock
-    ) -> list[Found]:
+        self, job: Job, population: list[Solution | None], plan: tuple[int, float], clock: Clock
+    ) -> list[Solution]:
         number, moves = plan
-        timed, workers, made = moves == math.inf, min(cores(), len(field)), self.made
+        timed, workers, made = moves == math.inf, min(cores(), len(population)), self.made
 
-        def work(index: int) -> tuple[Found | None, int]:
+        def work(index: int) -> tuple[Solution | None, int]:
             if not clock.left:
-                return field[index], 0
-            seconds = clock.left / math.ceil((len(field) - index) / workers)
-            effort = Effort(moves / len(field), clock, False)
+                return population[index], 0
+            seconds = clock.left / math.ceil((len(population) - index) / workers)
+            budget = Budget(moves / len(population), clock, False)
             if timed:
-                effort = Effort(seconds * self.rate, clock.share(seconds), True)
+                budget = Budget(seconds * self.rate, clock.share(seconds), True)
             chain = Chain(self.space, np.random.default_rng([self.seed, number, index]))
-            return job(chain, field[index], effort), effort.done
+            return job(chain, population[index], budget), budget.done
 
         results = []
         with ThreadPoolExecutor(workers) as pool:
             try:
-                for found, done in pool.map(work, range(len(field))):
+                for found, done in pool.map(work, range(len(population))):
                     self.made += done
                     if found is not None:
                         results.append(found)
-                        self._hear(found)
+                        self._report(found)
             finally:
                 clock.expire()
         self.rate = max(self.made - made, 1) / workers / clock.elapsed
         return sorted(results, key=lambda found: -found.value)
 
-    def _hear(self, found: Found) -> None:
+    def _report(self, found: Solution) -> None:
         if found.value > self.best:
             self.best = found.value
             self.improved(found)

@@ -7,14 +7,18 @@ diameters, and powers in units of one free turbine's.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.flow.evaluator import summed_evaluator
+from endowake_jax.model.problem import Problem
 from endowake_jax.simd import LANES
+
+from ..geometry.site import Site
+from .physics import lone_wake, power_kw
 
 RINGS_PER_ROOT_D = 8.0
 """The table's rings lie at equal steps of the root of the range."""
@@ -31,27 +35,6 @@ _RARE, _DEEPEST = 0.35, 0.62  # deficits that few layouts have, and that the fit
 _CURVE_NODES = 600
 _BACKGROUND_VALUES = 4_000_000
 _BACKGROUND_STEP_D = 0.3
-
-
-@dataclass(frozen=True)
-class Physics:
-    """A wake model that sums squares: a turbine's power in a direction is a function of e = Σ terms."""
-
-    direction_deg: Floats
-    term: Callable[[Floats, Floats], Floats]
-    """The term of a turbine's wake at offsets along and across the wind."""
-    power_kw: Callable[[Floats, Floats], Floats]
-    """(places, directions, values) of weighted power, from (places, 2) and (values,) of e."""
-    cost_kw: float = 0.0
-    uniform: bool = True
-    """Whether the wind is the same at every place."""
-    background: Callable[[Floats], Floats] | None = None
-    """(places, directions): the e that the existing turbines cause."""
-    owned_xy: Floats = field(default_factory=lambda: np.zeros((0, 2)))
-    owned_e: Floats | None = None
-    """(owned, directions): e at the existing turbines whose losses count, before any is added."""
-    owned_kw: Callable[[Floats], Floats] | None = None
-    """Their (owned, directions, values) of weighted power."""
 
 
 class Raster(NamedTuple):
@@ -85,38 +68,46 @@ class Tables(NamedTuple):
     unit_kw: float
 
 
-def tabulate(physics: Physics, bounds: tuple[float, float, float, float]) -> Tables:
-    """Tables for turbines within west, south, east and north `bounds`."""
-    slots, first_deg, share = _ring(physics.direction_deg)
+def tabulate(problem: Problem, site: Site, by_reference: bool, check: Callable[[], None]) -> Tables:
+    """The summed form, or with `by_reference` the same around the reference model's own lone wake.
+
+    The far wake decides between good layouts, and there a fit is least like its reference.
+    `check` is called during long preparations, and may raise to end them.
+    """
+    model, bounds = summed_evaluator(problem), site.shape.bounds
+    slots, first_deg, share = _ring(model.direction_deg)
 
     def on_ring(values: Floats) -> Floats:
+        check()
         flat = np.moveaxis(values, 1, 0).reshape(values.shape[1], -1)
         return np.moveaxis((share @ flat).reshape(slots, len(values), *values.shape[2:]), 0, 1)
 
     weight = np.maximum(share.sum(axis=1), 1e-30)
-    gain, nodes = _raster(bounds, 1 if physics.uniform else _CURVE_NODES, 1.0)
+    gain, nodes = _raster(bounds, 1 if problem.resource is None else _CURVE_NODES, 1.0)
     blocks = np.array_split(nodes, math.ceil(len(nodes) / 32))
-    power = np.concatenate([on_ring(physics.power_kw(block, _DEFICITS**2)) for block in blocks])
+    power = np.concatenate([on_ring(power_kw(problem, site, block, _DEFICITS**2)) for block in blocks])
     free = power[..., 0].sum(axis=1)
     unit_kw = float(free.mean()) or 1.0
-    gain.values[..., 0] = ((free - physics.cost_kw) / unit_kw).reshape(gain.values.shape[:2])
+    gain.values[..., 0] = ((free - np.max(problem.site.cost_kw)) / unit_kw).reshape(gain.values.shape[:2])
 
-    owned_e = np.zeros((0, slots))
-    if physics.owned_kw is not None and physics.owned_e is not None:
-        power = np.concatenate([power, on_ring(physics.owned_kw(_DEFICITS**2))])
-        owned_e = on_ring(physics.owned_e) / weight
+    owned_xy, owned_e = np.zeros((0, 2)), np.zeros((0, slots))
+    for group in model.owned:
+        owned_kw = np.transpose([group.power_at(np.full(group.e.shape, e)) for e in _DEFICITS**2])
+        power = np.concatenate([power, on_ring(owned_kw)])
+        owned_xy = np.vstack([owned_xy, site.diameters(group.xy_m)])
+        owned_e = np.vstack([owned_e, on_ring(group.e.T) / weight])
     background = Raster(np.zeros((0, 0, slots), np.float32), 0.0, 0.0, 1.0)
-    if physics.background is not None:
+    if problem.existing:
         background, nodes = _raster(bounds, _BACKGROUND_VALUES // max(share.shape), _BACKGROUND_STEP_D, slots)
         flat = background.values.reshape(-1, slots)
         for start in range(0, len(nodes), 2_000):
-            flat[start : start + 2_000] = on_ring(physics.background(nodes[start : start + 2_000])) / weight
+            e = model.background(site.metres(nodes[start : start + 2_000]))
+            flat[start : start + 2_000] = on_ring(e.T) / weight
 
-    corners = np.vstack([np.reshape(bounds, (2, 2)), physics.owned_xy])
-    wake = _wake(physics.term, slots, float(np.linalg.norm(np.ptp(corners, axis=0))))
+    corners = np.vstack([np.reshape(bounds, (2, 2)), owned_xy])
+    wake = _wake(lone_wake(problem, by_reference), slots, float(np.linalg.norm(np.ptp(corners, axis=0))))
     curves = np.moveaxis(_fit((power[..., :1] - power) / unit_kw), -1, 1)
     north_slot = -first_deg * slots / 360 % slots
-    owned_xy = np.array(physics.owned_xy, np.float64, order="C")
     return Tables(*wake, slots, north_slot, _row(curves), gain, background, owned_xy, _row(owned_e), unit_kw)
 
 

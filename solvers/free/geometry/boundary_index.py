@@ -7,15 +7,14 @@ import numpy as np
 import shapely
 
 from endowake_jax.arrays import Bools, Floats, Ints
-
-from ..jit import inlined, scalar
+from endowake_jax.jit import inlined, scalar
 
 _CELLS = 6_000
 _NEAR_CELLS = 2.0  # within this of the edge, the nearest point is exact
 _CORNER_RAD = 0.2
 
 
-class Ground(NamedTuple):
+class BoundaryIndex(NamedTuple):
     """The edges of a shape, and a raster that lists those which can be nearest to each cell."""
 
     edges: Floats
@@ -32,7 +31,7 @@ class Ground(NamedTuple):
     rows: int
 
 
-def lay_ground(shape: shapely.Geometry) -> Ground:
+def index_boundary(shape: shapely.Geometry) -> BoundaryIndex:
     """Index a polygon, or several, with any holes."""
     edges = np.concatenate([_edges(ring) for ring in _rings(shape)])
     west, south, east, north = shape.bounds
@@ -50,7 +49,7 @@ def lay_ground(shape: shapely.Geometry) -> Ground:
     listed = np.concatenate([close[1], tree.nearest(points[far])])
     order = np.lexsort((listed, cells))
     first = np.searchsorted(cells[order], np.arange(len(centres) + 1))
-    return Ground(
+    return BoundaryIndex(
         edges, first, listed[order], np.isin(np.arange(len(centres)), far), west, south, cell, columns, rows
     )
 
@@ -90,17 +89,17 @@ def inner_points(shape: shapely.Geometry, count: int, rng: np.random.Generator) 
 
 
 @inlined
-def project(ground: Ground, x: float, y: float) -> tuple[float, float]:
+def project(boundary: BoundaryIndex, x: float, y: float) -> tuple[float, float]:
     """The point itself if it is on the ground, or else the nearest point of the edge.
 
     Far outside, the answer is a point of the edge that is almost the nearest.
     """
-    column = int(min(max((x - ground.west) / ground.cell, 0.0), ground.columns - 1.0))
-    row = int(min(max((y - ground.south) / ground.cell, 0.0), ground.rows - 1.0))
-    cell, edges = column * ground.rows + row, ground.edges
+    column = int(min(max((x - boundary.west) / boundary.cell, 0.0), boundary.columns - 1.0))
+    row = int(min(max((y - boundary.south) / boundary.cell, 0.0), boundary.rows - 1.0))
+    cell, edges = column * boundary.rows + row, boundary.edges
     least, edge, share = math.inf, -1, 0.0
-    for entry in range(ground.first[cell], ground.first[cell + 1]):
-        e = ground.listed[entry]
+    for entry in range(boundary.first[cell], boundary.first[cell + 1]):
+        e = boundary.listed[entry]
         dx, dy, run, rise = x - edges[e, 0, 0], y - edges[e, 0, 1], edges[e, 1, 0], edges[e, 1, 1]
         along = min(max((dx * run + dy * rise) / (run * run + rise * rise), 0.0), 1.0)
         dx, dy = dx - along * run, dy - along * rise
@@ -115,12 +114,12 @@ def project(ground: Ground, x: float, y: float) -> tuple[float, float]:
     out_x, out_y = edges[edge, 1, 1], -edges[edge, 1, 0]
     if share == 0 or share == 1:
         out_x, out_y = edges[edge, 2 + int(share), 0], edges[edge, 2 + int(share), 1]
-    outside = ground.off[cell] or (x - edge_x) * out_x + (y - edge_y) * out_y > 0
+    outside = boundary.off[cell] or (x - edge_x) * out_x + (y - edge_y) * out_y > 0
     return (edge_x, edge_y) if outside else (x, y)
 
 
 @scalar
-def project_all(ground: Ground, xy: Floats) -> None:
+def project_all(boundary: BoundaryIndex, xy: Floats) -> None:
     """Move each of (points, 2) onto the ground, in place."""
     for point in range(len(xy)):
-        xy[point, 0], xy[point, 1] = project(ground, xy[point, 0], xy[point, 1])
+        xy[point, 0], xy[point, 1] = project(boundary, xy[point, 0], xy[point, 1])

@@ -9,13 +9,13 @@ from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Floats
 
-from ..polish.descent import Strain, settle
+from ..polish.descent import Penalty, repair
 from .site import Site
 
 _PATIENCE = 25
 
 
-def scatter(site: Site, rng: np.random.Generator, stop: Callable[[], bool]) -> Floats:
+def spread_layout(site: Site, rng: np.random.Generator, stop: Callable[[], bool]) -> Floats:
     """Up to `site.most` turbines, far apart if there is room, or else in close rows. Compiles nothing."""
     best = _fill(site, np.zeros((0, 2)))
     for xy in rows(site, rng, site.separation):
@@ -37,7 +37,7 @@ def _fill(site: Site, xy: Floats) -> Floats:
 
 def rows(site: Site, rng: np.random.Generator, spacing: float) -> Iterator[Floats]:
     """Triangular and square lattices of this spacing, along the longest edges and a few others."""
-    edges, pitch = site.ground.edges, spacing * (1 + 1e-9)
+    edges, pitch = site.boundary.edges, spacing * (1 + 1e-9)
     longest = np.argsort(-np.hypot(*edges[:, 1].T), kind="stable")[:6]
     outline = shapely.get_coordinates(site.shape.convex_hull) @ np.array([1, 1j])
     room = shapely.buffer(site.shape, site.stray / 2)
@@ -55,37 +55,39 @@ def rows(site: Site, rng: np.random.Generator, spacing: float) -> Iterator[Float
                 yield xy[shapely.intersects_xy(room, *xy.T)]
 
 
-def squeeze(
+def pack(
     site: Site, xy: Floats, count: int, rng: np.random.Generator, attempts: float, stop: Callable[[], bool]
 ) -> tuple[Floats, float]:
-    """Try to make a layout up to `count` turbines, by basin hopping on the strain.
+    """Try to make a layout up to `count` turbines, by basin hopping on the penalty.
 
-    Returns the least strained layout and its strain, which is 0 if it keeps the rules.
+    Returns the least violating layout and its penalty, which is 0 if it keeps the rules.
     """
-    best, least, current, strained, idle = xy, math.inf, xy, math.inf, 0
+    best, least, current, held, idle = xy, math.inf, xy, math.inf, 0
     while attempts > 0 and least and not stop():
         if idle > _PATIENCE:
-            trial, strained = site.spots[rng.choice(len(site.spots), count)], math.inf
+            trial, held = site.spots[rng.choice(len(site.spots), count)], math.inf
         elif len(current) < count:
             trial = current
         elif rng.random() < 0.5:
             trial = current + rng.normal(size=current.shape) * site.separation * rng.uniform(0.05, 0.4)
         else:
-            trial = np.delete(current, _most_strained(site, current, rng), axis=0)
+            trial = np.delete(current, _most_crowded(site, current, rng), axis=0)
         while len(trial) < count:
             spots = site.spots[rng.choice(len(site.spots), 300)]
             trial = np.vstack([trial, spots[KDTree(trial).query(spots)[0].argmax()]])
-        trial, left = settle(site, trial + rng.normal(size=trial.shape) * 1e-6, stop=stop)
-        attempts, idle = attempts - 1, 0 if left < 0.99 * strained else idle + 1
-        if left < strained:
-            current, strained = trial, left
+        trial, left = repair(site, trial + rng.normal(size=trial.shape) * 1e-6, stop=stop)
+        attempts, idle = attempts - 1, 0 if left < 0.99 * held else idle + 1
+        if left < held:
+            current, held = trial, left
         if left < least:
             best, least = trial, left
     return best, least
 
 
-def _most_strained(site: Site, xy: Floats, rng: np.random.Generator) -> int:
-    strain = Strain(site, len(xy))
-    strain(xy)
-    each = np.bincount(np.concatenate(np.divmod(strain.pairs, len(xy))), np.tile(strain.overlap, 2), len(xy))
+def _most_crowded(site: Site, xy: Floats, rng: np.random.Generator) -> int:
+    penalty = Penalty(site, len(xy))
+    penalty(xy)
+    each = np.bincount(
+        np.concatenate(np.divmod(penalty.pairs, len(xy))), np.tile(penalty.overlap, 2), len(xy)
+    )
     return int((each * rng.uniform(0.5, 1, len(xy))).argmax())

@@ -14,7 +14,7 @@ from endowake_jax.model.problem import Problem
 from endowake_jax.model.resource import Resource
 from endowake_jax.model.site import BOUNDARY_TOLERANCE_M, Area
 
-from .boundary_index import Ground, edge_points, inner_points, lay_ground
+from .boundary_index import BoundaryIndex, edge_points, index_boundary, inner_points
 
 _INSET_M = 3e-4  # so that rounding never puts a turbine outside
 _OUTSET_M = 6e-4  # for a count that fits only with turbines exactly on the edge
@@ -58,7 +58,7 @@ class Site:
         usable = shapely.transform(usable, lambda xy: (xy - origin_m) / diameter_m)
         most = rules.max_turbines
         if problem.separation_m > 0.01:
-            most = min(most, room(area.usable, problem.separation_m))
+            most = min(most, capacity_bound(area.usable, problem.separation_m))
         return cls(usable, origin_m, diameter_m, rules.min_turbines, most, separation)
 
     def widened(self) -> "Site":
@@ -70,8 +70,8 @@ class Site:
         return shapely.buffer(self.usable, self.margin_m / self.diameter_m, quad_segs=1)
 
     @cached_property
-    def ground(self) -> Ground:
-        return lay_ground(self.shape)
+    def boundary(self) -> BoundaryIndex:
+        return index_boundary(self.shape)
 
     @property
     def stray(self) -> float:
@@ -108,7 +108,7 @@ def _covered(resource: Resource) -> shapely.Geometry:
     return shapely.buffer(shapely.union_all(runs), -2 * _OUTSET_M, quad_segs=1)
 
 
-def room(usable: shapely.Geometry, separation_m: float) -> int:
+def capacity_bound(usable: shapely.Geometry, separation_m: float) -> int:
     """An upper bound on the points that fit so far apart on a shape, with the tolerance that `score` allows.
 
     A convex region of area A and perimeter P holds at most 2A / √3 s² + P / 2s + 1 (Oler, 1961);

@@ -29,7 +29,7 @@ class _Done(Exception):
     """Ends a minimisation from within."""
 
 
-class Strain:
+class Penalty:
     """Half the summed squares by which a layout breaks the rules, each shifted by its multiplier."""
 
     def __init__(self, site: Site, turbines: int) -> None:
@@ -38,10 +38,10 @@ class Strain:
         self.pair_shift: dict[int, float] = {}
 
     def __call__(self, xy: Floats) -> tuple[float, Floats]:
-        """The strain and its gradient. `outside` and `overlap` keep its parts."""
+        """The penalty and its gradient. `outside` and `overlap` keep its parts."""
         shifted = xy + self.edge_shift
         inside = shifted.copy()
-        project_all(self.site.ground, inside)
+        project_all(self.site.boundary, inside)
         self.outside = shifted - inside
         apart = self.site.separation + _MARGIN_D
         reach = apart + max(self.pair_shift.values(), default=0.0)
@@ -99,32 +99,32 @@ def _descend(function: Objective, xy: Floats, modes: Floats | None, scale: float
     return best
 
 
-def settle(
+def repair(
     site: Site,
     xy: Floats,
     modes: Floats | None = None,
     stop: Callable[[], bool] = lambda: False,
     evaluations: int = 3_000,
 ) -> tuple[Floats, float]:
-    """Move turbines a little until they keep the rules. Returns the layout and the strain left, 0 if so.
+    """Move turbines a little until they keep the rules. Returns the layout and the penalty left, 0 if so.
 
     `modes`, orthonormal columns of (turbines, modes), span the ways in which they may move together.
     """
-    strain = Strain(site, len(xy))
+    penalty = Penalty(site, len(xy))
 
     def function(at: Floats) -> tuple[float, Floats]:
         if stop():
             raise _Done
-        value, slope = strain(at)
-        return -np.inf if strain.none else value / _MARGIN_D**2, slope / _MARGIN_D**2
+        value, slope = penalty(at)
+        return -np.inf if penalty.none else value / _MARGIN_D**2, slope / _MARGIN_D**2
 
     xy = (
-        _descend(function, xy, modes, np.sqrt(strain(xy)[0]), ftol=1e-5, maxfun=evaluations)
+        _descend(function, xy, modes, np.sqrt(penalty(xy)[0]), ftol=1e-5, maxfun=evaluations)
         if len(xy)
         else xy
     )
-    left = strain(xy)[0]
-    return xy, 0.0 if strain.none else left
+    left = penalty(xy)[0]
+    return xy, 0.0 if penalty.none else left
 
 
 def polish(
@@ -137,33 +137,33 @@ def polish(
 ) -> Floats:
     """Climb from a feasible layout toward a local maximum, and return a feasible one.
 
-    It ends after about so many `evaluations`, or once `stop()` is true. `modes` is as for `settle`.
+    It ends after about so many `evaluations`, or once `stop()` is true. `modes` is as for `repair`.
     """
     first, slope = objective(xy)
     steepest, used = float(np.abs(slope).max(initial=0)), 1
     if not steepest > 0:
         return xy
-    strain, stiffness, at, before = Strain(site, len(xy)), _STIFFNESS, xy, np.inf
+    penalty, stiffness, at, before = Penalty(site, len(xy)), _STIFFNESS, xy, np.inf
     if modes is None:  # at the edge, the slope itself tells the multiplier
-        strain.edge_shift = slope / (steepest * stiffness)
-        strain.update(xy)
+        penalty.edge_shift = slope / (steepest * stiffness)
+        penalty.update(xy)
 
     def function(at: Floats) -> tuple[float, Floats]:
         nonlocal used
         if used >= evaluations or stop():
             raise _Done
         used += 1
-        (value, slope), (energy, force) = objective(at), strain(at)
+        (value, slope), (energy, force) = objective(at), penalty(at)
         return (first - value) / steepest + stiffness * energy, stiffness * force - slope / steepest
 
     for _ in range(_ROUNDS):
         at = _descend(function, at, modes, 0.05, ftol=1e-9, maxfun=max(evaluations // 4, 15))
-        change = strain.update(at)
+        change = penalty.update(at)
         if change < _MET_D or used >= evaluations or stop():
             break
         if change > before / 3:
             stiffness *= 3
-            strain.stiffen(3)
+            penalty.stiffen(3)
         before = change
-    at, left = settle(site, at, modes)
+    at, left = repair(site, at, modes)
     return xy if left else at

@@ -10,8 +10,8 @@ from endowake_jax.references.power import has_gradient, reference_gradient
 
 from ...core.clock import Stopped
 from ...core.run import Run
-from ..anneal.chain import Found
-from ..anneal.grids import describe, grid_modes, lattice_of
+from ..anneal.chain import Solution
+from ..anneal.lattice_search import describe, lattice_modes, lattice_of
 from ..geometry.boundary_index import project_all
 from ..geometry.site import Site
 from .descent import polish
@@ -22,7 +22,7 @@ _FINALISTS = 6
 _POLISH_SHARE = 0.12
 
 
-class Judge:
+class Selection:
     """Offers layouts to the run. The reference model chooses if it has a gradient and the polish is on.
 
     A slow reference is asked only at the end. Until then the sweep chooses, so a solve stops promptly.
@@ -30,7 +30,7 @@ class Judge:
 
     def __init__(self, run: Run, site: Site) -> None:
         problem, fit = run.problem, run.problem.reference
-        self.run, self.site, self.gridded = run, site, problem.layout.pattern == "grid"
+        self.run, self.site, self.on_lattice = run, site, problem.layout.pattern == "grid"
         self.by_reference = run.options.polish and has_gradient(fit)
         self._reference = reference_gradient(problem, check=self._check) if self.by_reference else None
         self._by_merit, self._evaluations, self._seconds = False, 0, 0.0
@@ -49,8 +49,8 @@ class Judge:
 
     def offer(self, xy: Floats) -> None:
         """Hand the run a layout, if it keeps the rules."""
-        lattice = lattice_of(xy, self.site.separation) if self.gridded else None
-        if not self.site.allows(xy) or (self.gridded and lattice is None and len(xy)):
+        lattice = lattice_of(xy, self.site.separation) if self.on_lattice else None
+        if not self.site.allows(xy) or (self.on_lattice and lattice is None and len(xy)):
             return
         if lattice is not None:
             lattice = np.vstack([self.site.metres(lattice[0]), lattice[1:] * self.site.diameter_m])
@@ -58,7 +58,7 @@ class Judge:
         merit_kw = self._merit(xy_m) if self._by_merit else None
         self.run.offer_layout(xy_m, merit_kw, None if lattice is None else describe(lattice))
 
-    def finish(self, finalists: list[Found], moves: float) -> None:
+    def finish(self, finalists: list[Solution], moves: float) -> None:
         """Polish the best layouts in turn, for the time of so many moves, or while the clock runs."""
         if not self.run.options.polish or self._late():
             return
@@ -71,8 +71,8 @@ class Judge:
         for xy in distinct[: None if moves == math.inf else _FINALISTS]:
             if budget - self._evaluations < _FEWEST_EVALUATIONS or self._late() or self.run.closed:
                 break
-            lattice = lattice_of(xy, self.site.separation) if self.gridded else None
-            modes = None if lattice is None else grid_modes(xy, lattice)
+            lattice = lattice_of(xy, self.site.separation) if self.on_lattice else None
+            modes = None if lattice is None else lattice_modes(xy, lattice)
             evaluations = int(min(budget - self._evaluations, _MOST_EVALUATIONS))
             if self._seconds and self.run.timed and moves == math.inf:
                 evaluations = min(evaluations, int(self.run.clock.left / self._seconds))
@@ -103,14 +103,14 @@ class Judge:
         """The polish steps a little off the site. If a resource grid ends there, follow the slope."""
         at, resource = xy.copy(), self.run.problem.resource
         if resource is not None:
-            project_all(self.site.ground, at)
+            project_all(self.site.boundary, at)
             at = np.where(resource.covers(self.site.metres(xy))[:, None], xy, at)
         value, slope = self._exact(self.site.metres(at))
         slope = slope * self.site.diameter_m
         return float(value + (slope * (xy - at)).sum()), slope
 
     def _late(self) -> bool:
-        """Whether only the time to judge one more layout is left."""
+        """Whether only the time to selection one more layout is left."""
         return self.run.clock.left <= 2 * self._seconds
 
     def _check(self) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import shapely
 from endowake_jax.solvers import Options, solve
-from endowake_jax.solvers.free.anneal import successive_halving as contest
-from endowake_jax.solvers.free.polish import selection as judge
+from endowake_jax.solvers.free.anneal import successive_halving
+from endowake_jax.solvers.free.polish import selection
 from free_sites import AWKWARD, D, problem_on, rose, sloping
 from scipy.spatial.distance import cdist, pdist
 
@@ -72,7 +72,7 @@ def test_the_reference_chooses_and_its_polish_gains():
 def test_a_seed_repeats_on_any_number_of_cores(monkeypatch, pattern):
     problem, layouts = problem_on(AWKWARD, 7, pattern=pattern, reference=IEA37), []
     for cores, seed in ((1, 5), (3, 5), (3, 6)):
-        monkeypatch.setattr(contest, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr(successive_halving, "cores", lambda cores=cores: cores)
         layouts.append(solved(problem, 300_000, seed=seed).x_m)
     assert layouts[0] == layouts[1] != layouts[2]
 
@@ -171,7 +171,7 @@ def test_no_time_still_gives_a_layout_and_an_interrupt_is_heard():
 
 
 def test_a_slow_reference_chooses_only_at_the_end(monkeypatch):
-    monkeypatch.setattr(judge, "_QUICK_MOVES", 0)
+    monkeypatch.setattr(selection, "_QUICK_MOVES", 0)
     problem = problem_on(AWKWARD, 8, reference=IEA37)
     late = solved(problem)
     assert late.chosen_by == "reference"

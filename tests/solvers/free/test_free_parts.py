@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import shapely
 from endowake_jax.solvers.free.anneal.chain import Chain
-from endowake_jax.solvers.free.anneal.grids import lattice_of
+from endowake_jax.solvers.free.anneal.lattice_search import lattice_of
 from endowake_jax.solvers.free.anneal.moves import Space, anneal
-from endowake_jax.solvers.free.anneal.physics import physics_of
 from endowake_jax.solvers.free.anneal.tables import tabulate
 from endowake_jax.solvers.free.geometry.boundary_index import project_all
-from endowake_jax.solvers.free.geometry.packing import scatter
-from endowake_jax.solvers.free.geometry.site import Site, room
+from endowake_jax.solvers.free.geometry.packing import spread_layout
+from endowake_jax.solvers.free.geometry.site import Site, capacity_bound
 from endowake_jax.solvers.free.polish.descent import polish
 from free_sites import AWKWARD, D, problem_on, rose, sloping
 
@@ -27,19 +26,19 @@ SQUARE = shapely.box(0, 0, 22 * D, 22 * D)
 
 def chain_on(problem, by_reference=False):
     site = Site.of(problem)
-    tables = tabulate(physics_of(problem, site, by_reference, lambda: None), site.shape.bounds)
-    space = Space(tables, site.ground, site.spots, site.fewest, site.most, site.separation)
+    tables = tabulate(problem, site, by_reference, lambda: None)
+    space = Space(tables, site.boundary, site.spots, site.fewest, site.most, site.separation)
     return site, Chain(space, np.random.default_rng(0))
 
 
 def wander(site, chain):
     """Layouts that many moves lead to, so hot that they do not seek out the tables' errors."""
-    chain.take(scatter(site, chain.rng, lambda: False))
+    chain.take(spread_layout(site, chain.rng, lambda: False))
     for _ in range(4):
         anneal(chain.space, chain.farm, chain.memory, chain.state, 300, 10.0, 1.0)
         kept = chain.farm.rows.copy()
         found = chain.found()
-        standing, slots = chain.farm.standing[0], slice(8, 8 + chain.space.tables.slots + 8)
+        standing, slots = chain.farm.count[0], slice(8, 8 + chain.space.tables.slots + 8)
         assert kept[:standing, 0, slots] == pytest.approx(chain.farm.rows[:standing, 0, slots], abs=1e-6)
         assert site.allows(found.xy)
         yield found.value * chain.space.tables.unit_kw, site.metres(found.xy)
@@ -90,22 +89,27 @@ def test_projection_agrees_with_shapely(shape):
     near = np.vstack([site.spots[:3000], np.repeat(corners, 10, axis=0)])
     points = near + rng.normal(size=near.shape) * 10 ** rng.uniform(-7, 1.5, (len(near), 1))
     moved = points.copy()
-    project_all(site.ground, moved)
+    project_all(site.boundary, moved)
     distance, step = shapely.distance(site.shape, shapely.points(points)), np.hypot(*(moved - points).T)
     assert shapely.distance(site.shape, shapely.points(moved)).max() < 1e-9
-    close = distance < site.ground.cell
+    close = distance < site.boundary.cell
     assert step[close] == pytest.approx(distance[close], abs=1e-9)
 
 
 def test_the_room_holds_every_packing_known():
     for side, count in ((0.7, 1), (0.71, 2), (1, 4), (2**0.5, 5), (2, 9), (4, 25), (5, 36)):
-        assert count <= room(shapely.box(0, 0, 500 * side, 500 * side), 500) <= 1.2 * count + 1
+        assert count <= capacity_bound(shapely.box(0, 0, 500 * side, 500 * side), 500) <= 1.2 * count + 1
     for rows in range(2, 9):  # triangles meet the inequality exactly
         side = 500 * (rows - 1)
         triangle = shapely.Polygon([(0, 0), (side, 0), (side / 2, side * 3**0.5 / 2)])
-        assert room(triangle, 500) == rows * (rows + 1) // 2
-    assert room(shapely.box(0, 0, 4999.85, 0.01), 500) == 11  # the last two stand within `score`'s tolerance
-    assert room(shapely.union_all([shapely.box(x, 0, x + 9, 9) for x in range(0, 5000, 1000)]), 500) == 5
+        assert capacity_bound(triangle, 500) == rows * (rows + 1) // 2
+    assert (
+        capacity_bound(shapely.box(0, 0, 4999.85, 0.01), 500) == 11
+    )  # the last two stand within `score`'s tolerance
+    assert (
+        capacity_bound(shapely.union_all([shapely.box(x, 0, x + 9, 9) for x in range(0, 5000, 1000)]), 500)
+        == 5
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
+from endowake_jax.jit import inlined, scalar
 
+from ...core.random import uniform
 from ..geometry.boundary_index import project
-from ..jit import inlined, scalar
 from .farm import Farm, add, build, remove, weakest
-from .moves import Space, uniform
+from .moves import Space
 
-MISFIT = -1e9
+WRONG_COUNT = -1e9
 """A lattice is worth this for each point too few or too many."""
 
 _VACANT = 5  # one point in so many may stay empty, or else two
@@ -24,7 +25,7 @@ _FLATTEST = 6.0  # rows are drawn up to so many times further apart than the tur
 _FINEST_D, _COARSEST_D = 0.01, 2.0
 
 
-class Sowing(NamedTuple):
+class LatticeSearch(NamedTuple):
     """The state of one search."""
 
     lattices: Floats
@@ -60,12 +61,13 @@ def _reduce(lattice: Floats) -> float:
 
 
 @scalar
-def _gather(space: Space, sowing: Sowing, lattice: Floats) -> int:
+def _list_points(space: Space, search: LatticeSearch, lattice: Floats) -> int:
     """List the lattice's points on the ground, and count them. Past the list's length the count is rough."""
-    ground, points, spacing = space.ground, sowing.points, _reduce(lattice)
+    boundary, points, spacing = space.boundary, search.points, _reduce(lattice)
     ux, uy, vx, vy = lattice[1, 0], lattice[1, 1], lattice[2, 0], lattice[2, 1]
-    half_x, half_y, cell = ground.columns * ground.cell / 2, ground.rows * ground.cell / 2, ux * vy - uy * vx
-    dx, dy = ground.west + half_x - lattice[0, 0], ground.south + half_y - lattice[0, 1]
+    half_x, half_y = boundary.columns * boundary.cell / 2, boundary.rows * boundary.cell / 2
+    cell = ux * vy - uy * vx
+    dx, dy = boundary.west + half_x - lattice[0, 0], boundary.south + half_y - lattice[0, 1]
     i_mid, i_half = (dx * vy - dy * vx) / cell, (half_x * abs(vy) + half_y * abs(vx)) / abs(cell)
     j_mid, j_half = (dy * ux - dx * uy) / cell, (half_x * abs(uy) + half_y * abs(ux)) / abs(cell)
     if not (spacing >= space.separation and i_half * j_half < 2_500 * len(points)):
@@ -74,9 +76,9 @@ def _gather(space: Space, sowing: Sowing, lattice: Floats) -> int:
     for i in range(math.ceil(i_mid - i_half), math.floor(i_mid + i_half) + 1):
         for j in range(math.ceil(j_mid - j_half), math.floor(j_mid + j_half) + 1):
             x, y = lattice[0, 0] + i * ux + j * vx, lattice[0, 1] + i * uy + j * vy
-            on_x, on_y = project(ground, x, y)
+            on_x, on_y = project(boundary, x, y)
             pulled = math.sqrt((on_x - x) ** 2 + (on_y - y) ** 2)
-            if pulled <= min(sowing.pull * spacing, (spacing - space.separation) / 2):
+            if pulled <= min(search.pull * spacing, (spacing - space.separation) / 2):
                 if count < len(points):
                     points[count, 0], points[count, 1] = on_x, on_y
                 count += 1
@@ -84,12 +86,12 @@ def _gather(space: Space, sowing: Sowing, lattice: Floats) -> int:
 
 
 @scalar
-def sow(space: Space, sowing: Sowing, farm: Farm, lattice: Floats) -> float:
+def build_lattice(space: Space, search: LatticeSearch, farm: Farm, lattice: Floats) -> float:
     """Set the farm to a lattice's layout, and return its value."""
-    count = _gather(space, sowing, lattice)
-    if count < space.fewest or count > len(sowing.points):
-        return MISFIT * max(space.fewest - count, count - len(sowing.points))
-    value = build(space.tables, farm, sowing.points[:count])
+    count = _list_points(space, search, lattice)
+    if count < space.fewest or count > len(search.points):
+        return WRONG_COUNT * max(space.fewest - count, count - len(search.points))
+    value = build(space.tables, farm, search.points[:count])
     for standing in range(count, max(space.fewest, min(count - 2, count - count // _VACANT)), -1):
         poorest = weakest(space.tables, farm)
         x, y = farm.x[poorest], farm.y[poorest]
@@ -101,31 +103,31 @@ def sow(space: Space, sowing: Sowing, farm: Farm, lattice: Floats) -> float:
 
 
 @inlined
-def _draw(space: Space, sowing: Sowing, lattice: Floats, state: Ints) -> None:
+def _draw(space: Space, search: LatticeSearch, lattice: Floats, state: Ints) -> None:
     """Any shape, at a size that gives about the right count. Some start along an edge of the site."""
     spot, angle = int(uniform(state) * len(space.spots)), 2 * math.pi * uniform(state)
     lattice[0, 0], lattice[0, 1] = space.spots[spot, 0], space.spots[spot, 1]
     if uniform(state) < 0.2:
-        edge = space.ground.edges[int(uniform(state) * len(space.ground.edges))]
+        edge = space.boundary.edges[int(uniform(state) * len(space.boundary.edges))]
         lattice[0, 0], lattice[0, 1], angle = edge[0, 0], edge[0, 1], math.atan2(edge[1, 1], edge[1, 0])
     skew = uniform(state) - 0.5
     rise = math.sqrt(1 - skew * skew) * math.exp(math.log(_FLATTEST) * uniform(state) ** 2)
-    wanted = space.most + (len(sowing.points) - space.most) * uniform(state) ** 2
+    wanted = space.most + (len(search.points) - space.most) * uniform(state) ** 2
     if space.fewest < space.most and uniform(state) < 0.5:
         wanted = max(space.fewest, 1) * (space.most / max(space.fewest, 1)) ** uniform(state)
-    size, cos, sin = math.sqrt(sowing.area / wanted / rise), math.cos(angle), math.sin(angle)
+    size, cos, sin = math.sqrt(search.area / wanted / rise), math.cos(angle), math.sin(angle)
     for _ in range(8):
         size = max(size, space.separation * (1 + 1e-9))
         lattice[1, 0], lattice[1, 1] = size * cos, size * sin
         lattice[2, 0], lattice[2, 1] = size * (skew * cos - rise * sin), size * (skew * sin + rise * cos)
-        count = _gather(space, sowing, lattice)
-        if abs(count - wanted) <= 1 + 0.03 * wanted and space.fewest <= count <= len(sowing.points):
+        count = _list_points(space, search, lattice)
+        if abs(count - wanted) <= 1 + 0.03 * wanted and space.fewest <= count <= len(search.points):
             break
         size *= math.sqrt((count + 0.5) / (wanted + 0.5))
 
 
 @inlined
-def _nudge(space: Space, lattice: Floats, state: Ints) -> None:
+def _perturb(space: Space, lattice: Floats, state: Ints) -> None:
     """Shift the lattice, or bend it about one of its points."""
     spot = int(uniform(state) * len(space.spots))
     dx, dy = space.spots[spot, 0] - lattice[0, 0], space.spots[spot, 1] - lattice[0, 1]
@@ -150,21 +152,21 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @scalar
-def climb(
-    space: Space, sowing: Sowing, farm: Farm, state: Ints, steps: int, temperature: float, afresh: bool
+def anneal_lattice(
+    space: Space, search: LatticeSearch, farm: Farm, state: Ints, steps: int, temperature: float, afresh: bool
 ) -> None:
     """Try `steps` lattices, drawn `afresh` or near the current one, by the Metropolis rule."""
-    current, trial, best = sowing.lattices[CURRENT], sowing.lattices[TRIAL], sowing.lattices[BEST]
+    current, trial, best = search.lattices[CURRENT], search.lattices[TRIAL], search.lattices[BEST]
     for _ in range(steps):
         if afresh:
-            _draw(space, sowing, trial, state)
+            _draw(space, search, trial, state)
         else:
             _copy(current, trial)
-            _nudge(space, trial, state)
-        value = sow(space, sowing, farm, trial)
-        if value >= sowing.values[CURRENT] + temperature * math.log(uniform(state)):
+            _perturb(space, trial, state)
+        value = build_lattice(space, search, farm, trial)
+        if value >= search.values[CURRENT] + temperature * math.log(uniform(state)):
             _copy(trial, current)
-            sowing.values[CURRENT] = value
-        if value > sowing.values[BEST]:
+            search.values[CURRENT] = value
+        if value > search.values[BEST]:
             _copy(trial, best)
-            sowing.values[BEST] = value
+            search.values[BEST] = value

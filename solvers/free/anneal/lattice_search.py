@@ -8,55 +8,69 @@ from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Floats
 
-from .chain import Chain, Found
-from .effort import Effort
-from .lattice import BEST, CURRENT, MISFIT, Sowing, climb, most_points, sow
+from .budget import Budget
+from .chain import Chain, Solution
+from .lattice_moves import (
+    BEST,
+    CURRENT,
+    WRONG_COUNT,
+    LatticeSearch,
+    anneal_lattice,
+    build_lattice,
+    most_points,
+)
 
 _OFF_LATTICE_D = 1e-3
 _HOT, _COLD = 3e-3, 3e-5  # of one free turbine's power, for each root of the count
 
 
-def prepare_grids(chain: Chain, check: Callable[[], None]) -> None:
+def prepare_lattices(chain: Chain, check: Callable[[], None]) -> None:
     """Compile before anything is timed, in steps between which `check` may raise."""
-    sowing = _sowing(chain.space.most, 1.0, 0.0)
+    search = _new_search(chain.space.most, 1.0, 0.0)
     check()
-    sow(chain.space, sowing, chain.farm, sowing.lattices[CURRENT])
+    build_lattice(chain.space, search, chain.farm, search.lattices[CURRENT])
     check()
-    climb(chain.space, sowing, chain.farm, chain.state, 0, 0.0, True)
+    anneal_lattice(chain.space, search, chain.farm, chain.state, 0, 0.0, True)
 
 
-def _sowing(turbines: int, area: float, pull: float) -> Sowing:
-    return Sowing(np.zeros((3, 3, 2)), np.full(3, -np.inf), np.zeros((most_points(turbines), 2)), area, pull)
+def _new_search(turbines: int, area: float, pull: float) -> LatticeSearch:
+    return LatticeSearch(
+        np.zeros((3, 3, 2)), np.full(3, -np.inf), np.zeros((most_points(turbines), 2)), area, pull
+    )
 
 
-def search_grid(
-    chain: Chain, area: float, effort: Effort, end: float, start: Floats | None = None, pull: float = 0.0
-) -> Found | None:
-    """The best lattice's layout, near that of `start` or else anywhere, until the effort's progress is `end`.
+def search_lattice(
+    chain: Chain, area: float, budget: Budget, end: float, start: Floats | None = None, pull: float = 0.0
+) -> Solution | None:
+    """The best lattice's layout, near that of `start` or else anywhere, until the budget's progress is `end`.
 
-    None if no lattice gave the count. `pull` is as in `Sowing`.
+    None if no lattice gave the count. `pull` is as in `LatticeSearch`.
     """
     space = chain.space
-    sowing, moves_each = _sowing(space.most, area, pull), space.most + 20
+    search, moves_each = _new_search(space.most, area, pull), space.most + 20
 
     def run(until: float, afresh: bool) -> None:
-        for progress, moves in effort.until(until, space.most):
+        for progress, moves in budget.until(until, space.most):
             steps = math.ceil(moves / moves_each)
             temperature = 0.0 if afresh else _HOT * (_COLD / _HOT) ** progress * math.sqrt(space.most)
-            climb(space, sowing, chain.farm, chain.state, steps, temperature, afresh)
-            effort.done += steps * moves_each
+            anneal_lattice(space, search, chain.farm, chain.state, steps, temperature, afresh)
+            budget.done += steps * moves_each
 
     if start is not None and (lattice := lattice_of(start, space.separation)) is not None:
-        sowing.lattices[:], sowing.values[:] = lattice, sow(space, sowing, chain.farm, lattice)
-    if sowing.values[CURRENT] <= MISFIT:
-        climb(space, sowing, chain.farm, chain.state, 1, 0.0, True)
-        run((effort.progress + end) / 2, True)
+        search.lattices[:], search.values[:] = lattice, build_lattice(space, search, chain.farm, lattice)
+    if search.values[CURRENT] <= WRONG_COUNT:
+        anneal_lattice(space, search, chain.farm, chain.state, 1, 0.0, True)
+        run((budget.progress + end) / 2, True)
     run(end, False)
-    return chain.found() if sow(space, sowing, chain.farm, sowing.lattices[BEST]) > MISFIT else None
+    return (
+        chain.found()
+        if build_lattice(space, search, chain.farm, search.lattices[BEST]) > WRONG_COUNT
+        else None
+    )
 
 
 def lattice_of(xy: Floats, separation: float) -> Floats | None:
-    """The coarsest lattice through all the points, as `lattice.py` holds one.
+    """The coarsest lattice through all the points, as `lattice_moves.py` holds one.
 
     None if its points would be nearer than the separation. A single row gets square cells.
     """
@@ -85,7 +99,7 @@ def lattice_of(xy: Floats, separation: float) -> Floats | None:
     return lattice if np.abs(xy - design @ lattice).max() < _OFF_LATTICE_D else None
 
 
-def grid_modes(xy: Floats, lattice: Floats) -> Floats:
+def lattice_modes(xy: Floats, lattice: Floats) -> Floats:
     """Orthonormal (turbines, up to 3): the ways in which a layout can move and stay a regular grid."""
     index = np.rint((xy - lattice[0]) @ np.linalg.inv(lattice[1:]))
     modes, strength, _ = np.linalg.svd(np.column_stack([np.ones(len(xy)), index]), full_matrices=False)

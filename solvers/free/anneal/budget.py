@@ -10,7 +10,7 @@ _LATE = 0.8
 
 
 @dataclass
-class Effort:
+class Budget:
     """If `timed`, the clock is used up and `moves` is a guess. Otherwise the clock only guards."""
 
     moves: float
