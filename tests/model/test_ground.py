@@ -10,7 +10,9 @@ from scipy.interpolate import RegularGridInterpolator
 import endowake_jax as ew
 from endowake_jax.model.geometry import Buffered
 
-PARCEL = [[5186, 5000], [5103, 5103], [5000, 5181], [4890, 5110], [4824, 5000], [4875, 4875], [5000, 4815], [5111, 4889]]  # fmt: skip
+PARCEL = np.add(
+    5000, [[186, 0], [103, 103], [0, 181], [-110, 110], [-176, 0], [-125, -125], [0, -185], [111, -111]]
+)
 
 
 def to_line(xy, line):
