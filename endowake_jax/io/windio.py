@@ -58,7 +58,7 @@ def read_layouts(farm: Node) -> tuple[list[Floats], str | None]:
     for layout in _layouts(farm):
         coordinates = layout["coordinates"]
         layouts.append(points_of(coordinates))
-        declared.add(_crs(coordinates))
+        declared.add(crs_of(coordinates))
         if "z" in coordinates and np.ptp(coordinates["z"].numbers()) > 0:
             raise InputError(
                 f"{coordinates.path}.z varies, and the model is flat; remove z to treat it as flat"
@@ -175,7 +175,7 @@ def points_of(node: Node, east: str = "x", north: str = "y") -> Floats:
     return np.column_stack([x, y])
 
 
-def _crs(node: Node) -> str | None:
+def crs_of(node: Node) -> str | None:
     return str(node["crs"].value) if "crs" in node else None
 
 
@@ -186,10 +186,10 @@ def _shapes(node: Node, unused: list[str]) -> list[Placed]:
         xy = points_of(outline)
         if len(xy) < 3:
             raise InputError(f"{outline.path} has {len(xy)} points; a polygon needs three distinct ones")
-        shapes.append((shapely.Polygon(xy), _crs(outline)))
+        shapes.append((shapely.Polygon(xy), crs_of(outline)))
     for disc in node["circle"].each() if "circle" in node else []:
         x, y = disc["center"]["x"].number(), disc["center"]["y"].number()
-        if (crs := _crs(disc["center"])) is not None and systems.unit_m(crs) != 1:
+        if (crs := crs_of(disc["center"])) is not None and systems.unit_m(crs) != 1:
             zone = systems.utm_zone(crs, np.array([x, y]))
             (x, y), crs = systems.converted(np.array([[x, y]]), crs, zone)[0], zone
         shapes.append((circle(x, y, disc["radius"].number()), crs))

@@ -88,6 +88,9 @@ class Frame:
     def around(self, xy_m: Floats) -> "Frame":
         return replace(self, box_m=np.array([xy_m.min(axis=0), xy_m.max(axis=0)]))
 
+    def around_shape(self, shape: shapely.Geometry) -> "Frame":
+        return self.around(np.reshape(shape.bounds, (2, 2)))
+
     def distance_m(self, xy_m: Floats) -> float:
         """From the site's box to the box around these points."""
         if self.box_m is None or not len(xy_m):

@@ -41,6 +41,12 @@ class Located:
     """The rows of each layout or polygon, and their names, if a column tells them apart."""
     numbers: dict[str, Floats] = field(default_factory=dict)
     """The numeric attributes that the file has, in our units, with NaN for an empty cell."""
+    headings: list[str] = field(default_factory=list)
+    """All of the file's columns or attributes, read or not."""
+
+    def column(self, role: str) -> ColumnRead | None:
+        """The file's column that has a role."""
+        return next((read for read in self.details.get("columns", ()) if read.role == role), None)
 
     def first(self, key: str) -> list[str] | None:
         """The cells of the best column for a key."""
@@ -82,7 +88,8 @@ def in_table(found: TableCandidates, attributes: dict[str, Column], group: str =
     coordinates = (_in_degrees if keys == degrees else _on_the_plane)(xy, table, source)
     details = table.details(*keys, *others, group)
     numbers = {key: table.values[key] for key in others if table.has(key)}
-    return Located(coordinates, details, cells, table.groups(group), table.labels.get(group), numbers), table
+    groups, labels = table.groups(group), table.labels.get(group)
+    return Located(coordinates, details, cells, groups, labels, numbers, table.headings), table
 
 
 def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column], group: str = "") -> Located:
@@ -105,7 +112,9 @@ def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column]
         read.append(ColumnRead(column.role, each.heading.text, unit))
     xy = shapely.get_coordinates([feature.shape for feature in layer.features])
     details = {"columns": tuple(read), "rows_used": len(xy)}
-    located = Located(coordinates_of(layer, xy, source), details, said, numbers=numbers)
+    located = Located(
+        coordinates_of(layer, xy, source), details, said, numbers=numbers, headings=list(map(str, names))
+    )
     if (labels := located.first(group)) is None:
         return located
     order = list(dict.fromkeys(labels))

@@ -65,9 +65,11 @@ class Drawing:
             return [grown(_valid(shape), self.buffer_m, _ARC_SEGMENTS) for shape in shapes]
 
 
-def read_drawings(
-    source: Source, buffer_m: float = 0.0, kind: Kind | None = None
-) -> tuple[list[Drawing], list[Drawing]]:
+Drawings = tuple[list[Drawing], list[Drawing]]
+"""Outlines, and the exclusions that came with them."""
+
+
+def read_drawings(source: Source, buffer_m: float = 0.0, kind: Kind | None = None) -> Drawings:
     """The shapes of a file, and the exclusions that a windIO site holds beside its boundary."""
     place = f"{source.part}: {source.path}"
     with located(source.part), located(source.path):
@@ -83,9 +85,7 @@ def read_drawings(
         return [_from_table(source, place, buffer_m, kind)], []
 
 
-def windio_drawings(
-    source: Source, place: str, site: Node, buffer_m: float = 0.0
-) -> tuple[list[Drawing], list[Drawing]]:
+def windio_drawings(source: Source, place: str, site: Node, buffer_m: float = 0.0) -> Drawings:
     """The boundary and the exclusions of a windIO site."""
     outlines, exclusions, unused = windio.read_ground(site)
     source.note(*[f"the model does not use the site's {listed(unused)}."] * bool(unused))

@@ -1,8 +1,9 @@
 """Coordinate systems. pyproj is imported on first use."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,6 +35,22 @@ def system(text: str) -> "CRS":
     return crs
 
 
+def from_cf(attributes: Mapping[str, Any]) -> str | None:
+    """The system that the attributes of a NetCDF grid mapping give, if they give any."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    for key in ("crs_wkt", "spatial_ref", "epsg_code", "epsg", "proj4", "proj4_params"):
+        if key in attributes:
+            return str(np.ravel(attributes[key])[0])
+    if "grid_mapping_name" not in attributes:
+        return None
+    try:
+        return CRS.from_cf(dict(attributes)).to_wkt()
+    except (CRSError, KeyError, TypeError, ValueError):
+        raise InputError("its grid mapping is not known; add crs beside the file's name") from None
+
+
 def code(text: str) -> str:
     """The system's code, such as `EPSG:25832`, or `text` if it has none."""
     authority = system(text).to_authority()
@@ -53,6 +70,11 @@ def converted(xy: Floats, source: str, target: str) -> Floats:
     if not len(xy) or system(source) == system(target):
         return xy
     return np.column_stack(_transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+
+
+def wrapped(longitude: Floats, around: float) -> Floats:
+    """The same meridians, counted within 180° of another."""
+    return longitude - 360 * np.round((longitude - around) / 360)
 
 
 def unit_m(text: str) -> float | None:

@@ -9,11 +9,10 @@ from ...model import checks
 from ...model.site import Area, Grid
 from .. import windio
 from ..gis.frame import Coordinates, Frame
-from ..gis.shapes import windio_drawings
+from ..gis.shapes import Drawings, windio_drawings
 from ..node import Node
 from ..source import Source, listed
 from . import schema
-from .sites import Drawings
 
 
 class Plant(NamedTuple):

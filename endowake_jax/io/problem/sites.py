@@ -1,26 +1,26 @@
 """The `site` section of a problem file."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import shapely
 
 from ...errors import InputError, located
 from ...model import checks
 from ...model.site import Area, Grid, circle
+from ...model.surface import PadValues, Raster
 from ..gis.frame import Coordinates, Frame
-from ..gis.shapes import Drawing, Kind, read_drawings, shapes_from
+from ..gis.shapes import Drawing, Drawings, Kind, read_drawings, shapes_from
 from ..node import Node
 from ..source import Source
-from ..tables import columns
 from ..tables.columns import Column
 from . import schema
+from .pads import pad_lists, read_pads
+from .plants import Plant, plant_ground
 from .point_lists import Points, placed, point_lists
 from .schema import Name, Number, Section, Whole, parse
+from .surfaces import extent, plant_depth, read_depth
 
-Drawings = tuple[list[Drawing], list[Drawing]]
-"""Outlines, and the exclusions that came with them."""
 _INLINE: tuple[Kind, ...] = ("polygon", "line", "points")
 
 
@@ -31,7 +31,13 @@ class GridShape(Section):
     frame: Whole = 0
 
 
-class GridSite(Section):
+class AnySite(Section):
+    depth: Any = None
+    min_depth_m: Number | None = None
+    max_depth_m: Number | None = None
+
+
+class GridSite(AnySite):
     grid: Any
     blocked: list[tuple[Whole, Whole]] | None = None
     cost_kw: Any = None
@@ -43,7 +49,7 @@ class Circle(Section):
     radius_m: Number
 
 
-class AreaSite(Section):
+class AreaSite(AnySite):
     crs: Name | None = None
     boundary: Any = None
     circle: Any = None
@@ -54,22 +60,64 @@ class AreaSite(Section):
     candidate_spacing_d: Number | None = None
 
 
-def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None) -> Grid | Area:
-    """`ground` reads a windIO site, which serves unless the section has a boundary of its own."""
-    if "grid" in Node(value):
-        cells = parse(GridSite, value, "site")
-        shape = parse(GridShape, cells.grid, "site.grid")
-        with located("site"):
-            return Grid(**shape.given(), **cells.given("grid"))
-    section = parse(AreaSite, value, "site")
+class Places(NamedTuple):
+    """A site, and the money that its list of candidates has under `site_cost`."""
+
+    site: Grid | Area
+    site_cost: PadValues | None = None
+
+
+def read_site(problem: Source, value: Any, ground: Any) -> Grid | Area:
+    plant = ground and Plant(ground.args[0], ground.args[1], None, ground.args[1])
+    return read_places(problem, value, plant, 100.0).site
+
+
+def read_places(
+    problem: Source,
+    value: Any,
+    plant: Plant | None,
+    diameter_m: float,
+    currency: str | None = None,
+    needs_depth: bool = False,
+) -> Places:
+    """A windIO `plant` gives the boundary unless the section has one.
+
+    It gives the depths too, but only if the section limits them or the caller `needs_depth`. Without a
+    `currency`, no money is read.
+    """
+    section = parse(GridSite if "grid" in Node(value) else AreaSite, value, "site")
+    needs_depth = needs_depth or (section.min_depth_m, section.max_depth_m) != (None, None)
+
+    def depth(frame: Frame, ground: shapely.Geometry) -> Raster | None:
+        if section.depth is not None:
+            return read_depth(problem, section.depth, frame, ground)
+        return plant_depth(plant, frame, ground) if plant and needs_depth else None
+
+    if isinstance(section, AreaSite):
+        return _area(problem, section, plant, currency, depth)
+    assert isinstance(section, GridSite)
+    shape = parse(GridShape, section.grid, "site.grid").given()
+    with located("site"):
+        cells = extent(Grid(**shape), diameter_m) if needs_depth or section.depth is not None else None
+    depths = None if cells is None else depth(Frame(), cells)
+    with located("site"):
+        return Places(Grid(**shape, **section.given("grid", "depth"), depth=depths))
+
+
+def _area(
+    problem: Source,
+    section: AreaSite,
+    plant: Plant | None,
+    currency: str | None,
+    depth: Callable[[Frame, shapely.Geometry], Raster | None],
+) -> Places:
     outlines, exclusions = _drawings(problem, section.boundary, "site.boundary")
     if section.circle is not None:
         outlines += _drawings(problem, {"circle": section.circle}, "site")[0]
-    if not outlines and ground is not None:
-        outlines, exclusions = ground()
+    if not outlines and plant and plant.site:
+        outlines, exclusions = plant_ground(plant.source, plant.site)
     exclusions = exclusions + _drawings(problem, section.exclusions, "site.exclusions")[0]
-    lists = point_lists(problem, section.candidates, "site.candidates", {"cost_kw": columns.COST})
-    options = section.given("boundary", "circle", "exclusions", "candidates", "crs")
+    lists = pad_lists(problem, section.candidates, currency)
     layers = [each.coordinates for each in outlines] + [each.located.coordinates for each in lists]
     with located("site"):
         if not layers or not len(layers[0].xy):
@@ -79,19 +127,22 @@ def read_site(problem: Source, value: Any, ground: Callable[[], Drawings] | None
     for outline in outlines:
         polygons += outline.polygons(frame)
         frame = frame.around(shapely.get_coordinates(polygons))
-    pads = None
-    if lists:
-        points = placed(lists, frame, "candidates")
-        pads, costs = points.xy_m, points.values.get("cost_kw")
-        if costs is not None and np.nan_to_num(costs).any():
-            if "cost_kw" in options:
-                raise InputError("site.cost_kw is given, and the candidates have costs too; keep one of them")
-            options["cost_kw"] = costs if lists[0].in_file else np.nan_to_num(costs)
-        frame = frame if polygons else frame.around(pads)
+    boundary = shapely.union_all(polygons) if polygons else None
+    options = section.given("boundary", "circle", "exclusions", "candidates", "crs", "depth")
+    pads = read_pads(lists, frame) if lists else None
+    if pads is not None:
+        frame = frame if polygons else frame.around(pads.xy_m)
+        options["candidates"] = pads.xy_m
+        for key, what, column in (("cost_kw", "costs", pads.cost_kw), ("depth", "depths", pads.depth)):
+            if column is not None and getattr(section, key) is not None:
+                raise InputError(f"site.{key} is given, and the candidates have {what} too; keep one of them")
+            if column is not None:
+                options[key] = column
     closed = [shape for exclusion in exclusions for shape in exclusion.polygons(frame, anywhere=True)]
+    if "depth" not in options:
+        options["depth"] = depth(frame, boundary or shapely.multipoints(options["candidates"]))
     with located("site"):
-        boundary = shapely.union_all(polygons) if polygons else None
-        return Area(boundary, closed, candidates=pads, crs=frame.crs, **options)
+        return Places(Area(boundary, closed, crs=frame.crs, **options), pads and pads.site_cost)
 
 
 def read_shapes(problem: Source, value: Any, place: str, site: Grid | Area) -> list[shapely.Geometry]:

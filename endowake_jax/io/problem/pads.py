@@ -1,0 +1,113 @@
+"""`site.candidates`, with the cost and the depth that a list may give for each."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, located
+from ...model.surface import PadValues
+from ..gis.frame import Frame
+from ..gis.points import Located
+from ..source import Source, listed
+from ..tables import columns
+from ..tables.headings import words_of
+from .point_lists import PointList, placed, point_lists
+from .surfaces import DEPTH, is_upward, site_cost_column
+
+_COST = replace(columns.COST, names="cost costkw", within=r"\bcosts?\b", unless="^site cost$", optional=True)
+# On land, an elevation or a z is the height of the ground.
+_DEPTH = replace(DEPTH, within=r"^(water|sea ?bed|sea) depth|^depth (lat|msl|below)|wassertiefe", letters="")
+_MONEY = re.compile("cost|capex|price|kosten|penalt", re.IGNORECASE)
+_MOST_UNNAMED_KW = 30_000  # more than any turbine makes
+
+
+class Pads(NamedTuple):
+    xy_m: Floats
+    cost_kw: Floats | None
+    depth: PadValues | None
+    site_cost: PadValues | None
+
+
+def pad_lists(problem: Source, value: Any, currency: str | None) -> list[PointList]:
+    """The candidates in their own system. Their `site_cost` is read only in a `currency`."""
+    attributes = {"cost_kw": _COST, "depth_m": _DEPTH, "site_cost": site_cost_column(currency or "")}
+    if currency is None:
+        attributes["site_cost"] = replace(attributes["site_cost"], optional=True)
+    lists = point_lists(problem, value, "site.candidates", attributes)
+    for source, _, points, in_file in lists:
+        if currency is None and points.numbers.pop("site_cost", None) is not None and not in_file:
+            source.note("the candidates' site_cost is money, and is not used without an `economics` section.")
+    return [_checked(each) for each in lists]
+
+
+def read_pads(lists: list[PointList], frame: Frame) -> Pads:
+    points = placed(lists, frame, "candidates")
+    cost_kw = np.nan_to_num(points.values.get("cost_kw", np.zeros(1)))
+    with located("site.candidates"):
+        depth, site_cost = (
+            PadValues(points.xy_m, points.values[key], f"the candidates' {key}")
+            if key in points.values
+            else None
+            for key in ("depth_m", "site_cost")
+        )
+    return Pads(points.xy_m, cost_kw if cost_kw.any() else None, depth, site_cost)
+
+
+def _checked(pads: PointList) -> PointList:
+    source, place, points, in_file = pads
+    numbers = {key: values for key, values in points.numbers.items() if not np.isnan(values).all()}
+    with located(place):
+        if not _is_in_kw(source, points, numbers.get("cost_kw")):
+            numbers.pop("cost_kw", None)
+        used = [column for column in points.details.get("columns", ()) if column.role in numbers]
+        _remark_on_costs(source, [h for h in points.headings if h not in {column.heading for column in used}])
+        for key in numbers.keys() & {"cost_kw", "site_cost"}:
+            if not in_file:
+                numbers[key] = np.nan_to_num(numbers[key])
+            for at in np.flatnonzero(np.isnan(numbers[key]))[:1]:
+                raise InputError(f"{key} of candidate {at + 1} is empty or no number; give a value, or 0")
+        if "depth_m" in numbers:
+            depths = numbers["depth_m"]
+            known = depths[~np.isnan(depths)]
+            if np.abs(known).max() > 9_000:
+                raise InputError(
+                    f"a candidate's depth is {known[np.abs(known).argmax()]:g}; leave a gap empty"
+                )
+            numbers["depth_m"] = -depths if known.any() and is_upward(source, known, "depth") else depths
+            if gaps := len(depths) - len(known):
+                source.note(f"{gaps:,} of its candidates have no depth, so no turbine may stand on them.")
+    return pads._replace(located=replace(points, numbers=numbers))
+
+
+def _is_in_kw(source: Source, points: Located, costs: Floats | None) -> bool:
+    """A cost whose heading names no unit may as well be money."""
+    column = points.column("cost_kw")
+    if column is None or costs is None or column.unit or "cost_kw" in source.columns:
+        return True
+    if column.heading.strip().lower() != "cost":
+        return False
+    if (largest := np.nanmax(np.abs(costs))) > _MOST_UNNAMED_KW:
+        raise InputError(
+            f"its column {column.heading!r} holds up to {largest:,.0f}, which is no cost in kW; if it is "
+            "money, head it site_cost and add an `economics` section, or else head it cost_kw"
+        )
+    source.note("its column cost has no unit, and is read as kW; head it cost_kw, or site_cost for money.")
+    return True
+
+
+def _remark_on_costs(source: Source, unread: list[str]) -> None:
+    costs = [heading for heading in unread if _MONEY.search(heading)]
+    in_kw = [heading for heading in costs if {"kw", "mw"} & set(words_of(heading)) and "/" not in heading]
+    if in_kw and "cost_kw" not in source.columns:
+        raise InputError(
+            f"{in_kw[0]!r} is one of several costs; add them up in one column, or choose one, as in "
+            f'columns: {{cost_kw: "{in_kw[0]}"}}'
+        )
+    if costs:
+        source.note(
+            f"its column {listed(map(repr, costs))} is not used; a cost is read under cost_kw, or as money "
+            "under site_cost in a problem with `economics`."
+        )
