@@ -1,7 +1,7 @@
 """Turbine positions from tables, GIS layers, results, windIO, FLORIS and IEA Task 37 files."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -105,10 +105,8 @@ def _in_document(source: Source, root: Node) -> tuple[str, Located]:
     names: list[str] = []
     if farm := windio.farm_of(root):
         form, (found, crs) = "a windIO farm", windio.read_layouts(farm)
-        types, names = (
-            windio.listed_by_turbine(farm, "turbine_types"),
-            windio.listed_by_turbine(farm, "turbine_identifiers"),
-        )
+        types = windio.listed_by_turbine(farm, "turbine_types")
+        names = windio.listed_by_turbine(farm, "turbine_identifiers")
     elif "farm" in root:
         form, farm = "a FLORIS input", root["farm"].inner("properties")
         found = [windio.points_of(farm, "layout_x", "layout_y")]
@@ -129,15 +127,10 @@ def _in_document(source: Source, root: Node) -> tuple[str, Located]:
         form, found = "a result", [np.column_stack([x, y])]
     if not found:
         raise InputError("there is no layout in this file; add one")
-    points = located_layouts(found, source.crs or crs)
+    ends = np.cumsum([len(xy) for xy in found])
     said = {"turbine types": {"turbine_type": list(map(str, types))}, "name": {"name": names}}
-    return f" of {form},", replace(points, texts=said)
-
-
-def located_layouts(layouts: list[Floats], crs: str | None) -> Located:
-    """Several layouts as one list of points."""
-    ends = np.cumsum([len(xy) for xy in layouts])
-    return Located(Coordinates(np.concatenate(layouts), crs), groups=np.split(np.arange(ends[-1]), ends[:-1]))
+    given = Coordinates(np.concatenate(found), source.crs or crs)
+    return f" of {form},", Located(given, texts=said, groups=np.split(np.arange(ends[-1]), ends[:-1]))
 
 
 def _check_types(source: Source, points: Located, turbine: Turbine, one_type: bool) -> None:

@@ -127,9 +127,7 @@ def farm_text(name: str, xy_m: Floats, turbine: Turbine, crs: str | None = None)
     speeds = turbine.power.knots
     if turbine.power.coefficients[:, 2:].any():
         speeds = np.union1d(speeds, np.arange(0, turbine.cut_out_ms * 10) / 10)
-    running = speeds[
-        turbine.power.coefficients[np.searchsorted(turbine.power.knots, speeds, "right") - 1].any(axis=1)
-    ]
+    running = speeds[turbine.power.piece(speeds).any(axis=1)]
     speeds = np.append(speeds[(speeds >= running[0]) & (speeds < turbine.cut_out_ms)], turbine.cut_out_ms)
     thrust = turbine.thrust or (speeds[[0, -1]], turbine.ct(speeds[[0, -1]]))
     coordinates = {"x": xy_m[:, 0].tolist(), "y": xy_m[:, 1].tolist()} | ({"crs": crs} if crs else {})

@@ -10,7 +10,7 @@ import shapely
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...model import checks
-from ...model.reading import ColumnRead
+from ...model.notes import ColumnRead
 from ..source import Source
 from ..tables import columns
 from ..tables.choice import Candidates, TableCandidates

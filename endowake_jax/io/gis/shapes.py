@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import shapely
@@ -21,7 +20,7 @@ from ..tables.table import find_columns
 from .frame import Coordinates, Frame
 from .layer import Feature, Layer
 from .layers import chosen_layer, read_layers
-from .points import XY, coordinates_of, in_table, locate_points
+from .points import XY, coordinates_of, in_table
 
 Kind = Literal["polygon", "line", "points"]
 _REACH_M = 10_000.0  # farther from the site than this, a GIS layer's features are not kept
@@ -107,15 +106,6 @@ def shapes_from(xy: Floats, kind: Kind) -> list[shapely.Geometry]:
     if kind == "line" and len(xy) < 2:
         raise InputError("a line has one point; give at least two")
     return [shapely.LineString(xy) if kind == "line" else polygon("the outline", xy)]
-
-
-def read_candidates(path: Path) -> tuple[Floats, Floats | None]:
-    """Coordinates in metres, and costs in kW if the file has them."""
-    with located(path):
-        points = locate_points(Source(path), {"cost": columns.COST})
-        xy, _ = Frame().metres(points.coordinates, Source(path))
-        checks.not_degrees("x and y", xy)
-        return xy, points.numbers.get("cost")
 
 
 def _from_layers(
