@@ -14,10 +14,10 @@ from samples import AREA
 from scipy.io import netcdf_file
 
 import endowake_jax as ew
-from endowake_jax.io.gis import resample
 from endowake_jax.io.problem.reader import read_problem
 from endowake_jax.io.problem.sites import read_places
 from endowake_jax.io.problem.surfaces import read_site_cost
+from endowake_jax.io.rasters import resample
 from endowake_jax.io.source import Source
 
 UTM = "EPSG:32631"

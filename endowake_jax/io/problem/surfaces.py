@@ -14,10 +14,10 @@ from ...arrays import Floats
 from ...errors import InputError, located
 from ...model.site import Area, Grid
 from ...model.surface import Raster
-from ..gis.fields import About, Field, Quantity
 from ..gis.frame import Frame
-from ..gis.rasters import bathymetry_of, open_bathymetry, open_field
-from ..gis.resample import Window, window
+from ..rasters.fields import About, Field, Quantity
+from ..rasters.files import bathymetry_of, open_bathymetry, open_field
+from ..rasters.resample import Window, window
 from ..source import Source
 from ..tables import columns
 from ..tables.columns import Column

@@ -10,10 +10,10 @@ import shapely
 
 from ...arrays import Floats
 from ...errors import InputError
+from ..gis import systems
+from ..gis.frame import Coordinates, Frame
 from ..source import Source
-from . import systems
 from .fields import Field, Nodes, Scattered
-from .frame import Coordinates, Frame
 
 _MARGIN_M = 200.0
 _MOST_NODES = 16_000_000

@@ -10,6 +10,9 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError, located
 from ...model import checks
+from ..gis import systems
+from ..gis.frame import Coordinates
+from ..gis.points import locate_points
 from ..netcdf import Variable, unpacked
 from ..node import Node
 from ..source import Source, is_among, listed
@@ -18,9 +21,6 @@ from ..tables.columns import Column
 from ..tables.header import NoHeader
 from ..tables.headings import unit_of, words_of
 from ..windio import crs_of
-from . import systems
-from .frame import Coordinates
-from .points import locate_points
 
 _AXES = {
     "x": r"^(x|lon|long|longitude|east|easting)\b|projection x|degrees? ?e(ast)?$",
