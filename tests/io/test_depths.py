@@ -94,8 +94,9 @@ def with_world_file(path):
 
 
 def turned(path):
-    transform = Affine.translation(*(ORIGIN - [3000, 0])) * Affine.rotation(-40) * Affine.scale(80)
-    tiff(path, seabed(*(transform * np.meshgrid(np.arange(90) + 0.5, np.arange(90) + 0.5))), transform)
+    transform = Affine(60, 50, ORIGIN[0] - 3000, -50, 60, ORIGIN[1])
+    i, j = np.indices((90, 90))[::-1] + 0.5
+    tiff(path, seabed(ORIGIN[0] - 3000 + 60 * i + 50 * j, ORIGIN[1] - 50 * i + 60 * j), transform)
 
 
 def gzipped(path):
@@ -278,10 +279,11 @@ def test_a_windio_bathymetry_is_read_only_when_depths_are_asked_for(write, tmp_p
     outline = {"x": RING[:, 0].tolist(), "y": RING[:, 1].tolist()}
     write("site.yaml", f"boundaries: {{polygons: [{outline}]}}\nbathymetry: {text}\n")
 
-    def site(section):
-        return read_problem(write("p.yaml", AREA | {"windio": "site.yaml", "site": section})).site
+    def site(section, **more):
+        return read_problem(write("p.yaml", AREA | {"windio": "site.yaml", "site": section} | more)).site
 
-    assert site({}).depth is None
+    assert site({}).depth is site({}, economics=MONEY | {"foundation": 2e6}).depth is None
+    assert error_m(site({}, economics=MONEY | {"foundation": {"depth_m": [0, 60], "cost": [1, 2]}})) < 1e-9
     assert error_m(site({"max_depth_m": 60})) < 1e-9
     assert error_m(site({"depth": "site.yaml"})) < 1e-9
 
@@ -354,5 +356,31 @@ def test_a_cost_by_place_is_in_the_currency_or_refused(tmp_path):
             cost = read_site_cost(origin, "c.tif", site, 100.0, "EUR")
             np.testing.assert_allclose(cost.at(PROBES), 1e4 * seabed(*PROBES.T))
         else:
-            with pytest.raises(ew.InputError, match="problem's money in EUR"):
+            with pytest.raises(ew.InputError, match="money is in EUR"):
                 read_site_cost(origin, "c.tif", site, 100.0, "EUR")
+
+
+MONEY = {"currency": "EUR", "price_per_mwh": 90, "discount_rate": 0.06, "years": 25, "turbine_cost": 5e6}
+
+
+@pytest.mark.parametrize(
+    ("heading", "read"),
+    [
+        *((heading, True) for heading in ("cost", "Foundation cost [EUR]", "cost_eur", "Capex (€)")),
+        *((heading, False) for heading in ("cost_keur", "Cost (M€)", "cost USD", "Cost [$]", "cost million")),
+        *((heading, False) for heading in ("Cost (EUR 1000)", "cost EUR per kW")),
+    ],
+)
+def test_economics_reads_its_files_and_guesses_no_unit(write, tmp_path, heading, read):
+    write("f.csv", f"Water depth (m),{heading}\n10,2000000\n60,7000000\n")
+    tiff(tmp_path / "c.tif", DEPTH[::-1] * 1e3)
+    tiff(tmp_path / "d.tif")
+    money = MONEY | {"foundation": "f.csv", "site_cost": "c.tif"}
+    path = write("p.yaml", AREA | {"site": SITE | {"depth": "d.tif"}, "economics": money})
+    if read:
+        economics = read_problem(path).economics
+        assert economics.foundation.at(35.0) == 4.5e6
+        np.testing.assert_allclose(economics.site_cost.at(PROBES), 1e3 * seabed(*PROBES.T))
+    else:
+        with pytest.raises(ew.InputError, match=r"economics.foundation: .*f.csv: .*(EUR|eur)"):
+            read_problem(path)

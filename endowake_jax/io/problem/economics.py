@@ -1,6 +1,7 @@
 """The `economics` section of a problem file. No price has a default, and no unit of money is guessed."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError, located
@@ -8,7 +9,9 @@ from ...model.economics import Economics, Foundations
 from ...model.problem import Problem
 from ...model.surface import PadValues
 from ..source import Source
-from .schema import Name, Number, Section, Whole, parse
+from ..tables.table import read_table
+from .schema import Name, Number, Section, TableFile, Whole, as_file, parse
+from .surfaces import DEPTH, money_column, read_site_cost, require_currency
 
 
 class EconomicsSection(Section):
@@ -34,6 +37,14 @@ class Amount(Section):
     cost: Number
 
 
+def money_needs(value: Any) -> tuple[str | None, bool]:
+    """The section's currency, and whether it prices foundations by depth. The site is read with these."""
+    if value is None:
+        return None, False
+    section = parse(EconomicsSection, value, "economics")
+    return section.currency, section.foundation is not None and not is_amount(section.foundation)
+
+
 def read_economics(
     origin: Source, value: Any, problem: Problem, by_pad: PadValues | None = None
 ) -> Economics:
@@ -44,6 +55,10 @@ def read_economics(
         given["foundation"] = _foundation(origin, section.foundation, section.currency)
     if by_pad is not None and given.setdefault("site_cost", by_pad) is not by_pad:
         raise InputError("economics.site_cost is given, and the candidates have that column too; keep one")
+    if not is_amount(file := section.site_cost):
+        given["site_cost"] = read_site_cost(
+            origin, file, problem.site, problem.turbine.diameter_m, section.currency
+        )
     with located("economics"):
         return Economics(**given)
 
@@ -59,6 +74,20 @@ def _foundation(origin: Source, value: Any, currency: str) -> float | Foundation
     place = "economics.foundation"
     if is_amount(value):
         return parse(Amount, {"cost": value}, place).cost
+    if isinstance(value, str) or "file" in value:
+        source = parse(TableFile, as_file(value), place).source(origin, place)
+        with located(place), located(source.path):
+            return _foundation_file(source, currency)
     table = parse(FoundationTable, value, place)
     with located(place):
         return Foundations(**table.given())
+
+
+def _foundation_file(source: Source, currency: str) -> Foundations:
+    cost = money_column(currency, "cost", "cost|capex|price|kosten")
+    table = read_table(source, {"depth": replace(DEPTH, letters=""), "cost": cost}, "depth_m,cost")
+    depth_m, costs = table["depth"], table["cost"]
+    require_currency(source, "cost", table.heading("cost"), currency)
+    source.note(*table.notes)
+    source.record(f"costs of a foundation by depth, in {currency}", **table.details())
+    return Foundations(-depth_m if (depth_m < 0).all() else depth_m, costs)

@@ -15,9 +15,9 @@ from ..source import Source, listed
 from ..tables import columns
 from ..tables.headings import words_of
 from .point_lists import PointList, placed, point_lists
-from .surfaces import DEPTH, is_upward, site_cost_column
+from .surfaces import DEPTH, is_upward, money_column, require_currency
 
-_COST = replace(columns.COST, names="cost costkw", within=r"\bcosts?\b", unless="^site cost$", optional=True)
+_COST = replace(columns.COST, names="cost costkw", within=r"\bcosts?\b", unless="^site cost", optional=True)
 # On land, an elevation or a z is the height of the ground.
 _DEPTH = replace(DEPTH, within=r"^(water|sea ?bed|sea) depth|^depth (lat|msl|below)|wassertiefe", letters="")
 _MONEY = re.compile("cost|capex|price|kosten|penalt", re.IGNORECASE)
@@ -33,11 +33,18 @@ class Pads(NamedTuple):
 
 def pad_lists(problem: Source, value: Any, currency: str | None) -> list[PointList]:
     """The candidates in their own system. Their `site_cost` is read only in a `currency`."""
-    attributes = {"cost_kw": _COST, "depth_m": _DEPTH, "site_cost": site_cost_column(currency or "")}
+    attributes = {
+        "cost_kw": _COST,
+        "depth_m": _DEPTH,
+        "site_cost": money_column(currency or "", "site_cost", "^site cost"),
+    }
     if currency is None:
         attributes["site_cost"] = replace(attributes["site_cost"], optional=True)
     lists = point_lists(problem, value, "site.candidates", attributes)
-    for source, _, points, in_file in lists:
+    for source, place, points, in_file in lists:
+        if currency is not None and (column := points.column("site_cost")):
+            with located(place):
+                require_currency(source, "site_cost", column.heading, currency)
         if currency is None and points.numbers.pop("site_cost", None) is not None and not in_file:
             source.note("the candidates' site_cost is money, and is not used without an `economics` section.")
     return [_checked(each) for each in lists]

@@ -1,7 +1,6 @@
 """Problem files, windIO systems and the built-in names."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,11 @@ from ..node import Node
 from ..source import Source
 from ..turbines.files import turbine_section
 from . import schema
-from .economics import read_economics
+from .economics import money_needs, read_economics
 from .permits import read_ellipse, read_noise, read_turbulence
-from .plants import Plant, open_plant, plant_ground, plant_layouts
+from .plants import Plant, open_plant, plant_layouts
 from .schema import parse
-from .sites import read_site
+from .sites import read_places
 from .wakes import read_wake
 from .winds import north_deg, on_the_map, read_wind
 
@@ -78,8 +77,8 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
         where = f", beside `windio: {plant.source.path.name}`" if plant else ""
         raise InputError(f"{missing} is missing; give a {missing} section in a problem file{where}")
     climate, request, true_north = read_wind(origin, file, plant, turbine)
-    ground = partial(plant_ground, plant.source, place) if plant and place else None
-    site = read_site(origin, {} if file.site is None else file.site, ground)
+    section = {} if file.site is None else file.site
+    site, by_pad = read_places(origin, section, plant, turbine.diameter_m, *money_needs(file.economics))
     turn_deg = north_deg(origin, site, true_north)
     wind, resource = on_the_map(climate, request, turn_deg, site)
     layouts = plant_layouts(plant, file, site) if plant else []
@@ -89,13 +88,13 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
         problem = Problem(turbine, wind, site, wake, rules, str(name), tuple(layouts))
     existing = _existing(origin, file.existing, problem)
     if file.layouts is not None:
-        section = parse(schema.LayoutFile, schema.as_file(file.layouts), "layouts")
-        blocks = open_layouts(section.source(origin, "layouts"), problem, section.as_one_type).blocks()
+        named = parse(schema.LayoutFile, schema.as_file(file.layouts), "layouts")
+        blocks = open_layouts(named.source(origin, "layouts"), problem, named.as_one_type).blocks()
         points = [as_points(problem, block) for block in blocks]
         layouts = [xy[x > 0] for block in points for xy, x in zip(block.xy_m, block.x, strict=True)]
     sections: dict[str, Any] = {}
     if file.economics is not None:
-        sections["economics"] = read_economics(origin, file.economics, problem)
+        sections["economics"] = read_economics(origin, file.economics, problem, by_pad)
     if file.cables is not None:
         from .cables import read_cables
 

@@ -7,7 +7,8 @@ import shapely
 
 from ...errors import InputError, located
 from ...model import checks
-from ...model.site import Area, Grid, circle
+from ...model.geometry import circle
+from ...model.site import Area, Grid
 from ...model.surface import PadValues, Raster
 from ..gis.frame import Coordinates, Frame
 from ..gis.shapes import Drawing, Drawings, Kind, read_drawings, shapes_from
@@ -65,11 +66,6 @@ class Places(NamedTuple):
 
     site: Grid | Area
     site_cost: PadValues | None = None
-
-
-def read_site(problem: Source, value: Any, ground: Any) -> Grid | Area:
-    plant = ground and Plant(ground.args[0], ground.args[1], None, ground.args[1])
-    return read_places(problem, value, plant, 100.0).site
 
 
 def read_places(

@@ -41,7 +41,11 @@ DEPTH = Column(
 )
 _DEEPEST_M = 9_000
 _GAP_CODES = -9999, -32767, -32768, -99999, -999999
-_SYMBOLS = {"€": "EUR", "£": "GBP", "$": "USD"}
+_SYMBOLS = {"€": "eur|euros?", "£": "gbp", "$": "[a-z]{2}d", "¥": "jpy|cny"}
+_OTHER_MONEY = re.compile(
+    r"[km]{1,2}|mn|bn|mio|mill.*|mrd|thous.*|tsd|1?0{3,}|e|[km]w|"
+    r"[km]?(euros?|usd|gbp|dkk|nok|sek|pln|chf|aud|cad|nzd|jpy|cny|inr|brl|krw|twd|zar|dollars?|pounds?|kr)"
+)
 
 
 class SurfaceFile(schema.PlaceFile):
@@ -54,9 +58,25 @@ class DepthFile(SurfaceFile):
     positive: Literal["up", "down"] | None = None
 
 
-def site_cost_column(currency: str) -> Column:
-    """Money in the problem's currency. Any other unit in a heading is an error."""
-    return Column("sitecost", {unit_of(currency): 1.0}, role="site_cost", within=r"^site cost$")
+def money_column(currency: str, role: str, within: str) -> Column:
+    """Money in the problem's currency. Any other unit in brackets is an error."""
+    return Column(role.replace("_", ""), {unit_of(currency): 1.0}, role=role, within=within)
+
+
+def require_currency(source: Source, role: str, text: str, currency: str) -> None:
+    """Refuse a heading or a unit that speaks of thousands, millions or another currency."""
+    own = unit_of(currency)
+    names = next(
+        (codes for sign, codes in _SYMBOLS.items() if sign == currency or re.fullmatch(codes, own)), own
+    )
+    rest = re.sub(rf"(?<![a-z]){re.escape(currency)}(?![a-z])", " ", text, flags=re.IGNORECASE)
+    words = [word for word in words_of(rest) if not re.fullmatch(names, word)]
+    signs = [sign for sign, codes in _SYMBOLS.items() if sign in rest and codes != names]
+    if role not in source.units and (signs or any(map(_OTHER_MONEY.fullmatch, words))):
+        raise InputError(
+            f"it says {text!r}, and the problem's money is in {currency}; convert its values, or if they are "
+            f"{currency} add units: {{{role}: {currency}}} beside the file's name"
+        )
 
 
 def read_depth(problem: Source, value: Any, frame: Frame, ground: shapely.Geometry) -> Raster:
@@ -85,14 +105,13 @@ def read_site_cost(
     """`economics.site_cost`, a file, as the cost of a turbine at each place of the site."""
     place, ground = "economics.site_cost", extent(site, diameter_m)
     section = parse(SurfaceFile, schema.as_file(value), place)
-    column = replace(site_cost_column(currency), within="cost|capex", unless=r"\b[km]w\b", letters="z value")
+    column = replace(
+        money_column(currency, "site_cost", "cost|capex"), unless=r"\b[km]w\b", letters="z value"
+    )
     with _opened(problem, section, place, column) as (source, field):
-        unit = _unit(section, field.about)
-        if unit_of(_SYMBOLS.get(unit, unit)) not in ("", "-", unit_of(currency)) or unit[1:] in _SYMBOLS:
-            raise InputError(
-                f"its values are in {unit!r}, and the problem's money in {currency}; convert them, or if "
-                f"they are {currency} add units: {currency} beside the file's name"
-            )
+        stated = source.units.get("site_cost")
+        said = stated or (field.about.name if field.about.details else field.about.unit)
+        require_currency(replace(source, units={}), "site_cost", said, currency)
         found = window(field, Frame.of(site).around_shape(ground), source, _cleaner(section, 1e12))
         return _raster(source, field.about, found, ground, f"costs in {currency}")
 
@@ -202,7 +221,7 @@ def _raster(source: Source, about: About, found: Window, ground: shapely.Geometr
         )
     if not covered.all():
         share = max(1 - covered.mean(), 0.001)
-        source.note(f"it has no data on {share:.1%} of the site, where no turbine may stand.")
+        source.note(f"it has no data on {share:.1%} of the site, which turbines must keep off.")
     named = f" from {about.name!r}" if about.name and not about.details else ""
     source.record(f"{what}{named}, as {found.read_as}", **about.details)
     return raster
