@@ -57,8 +57,8 @@ def run_campaign(
     done = finished_before(folder, distinct)
     todo = [job for job in distinct if job.exact_name not in done]
     say(f"{len(todo)} runs to do; {len(done)} finished before.")
-    for name, result in done.values():
-        if result.objective_kw is not None and result.bound_kw is None:
+    for name, stored in done.values():
+        if stored.objective_kw is not None and stored.bound_kw is None:
             say(f"{name} gives a layout but no bound that is known to hold here; delete it to solve again.")
     refused: list[str] = []
     try:

@@ -154,7 +154,7 @@ def _leaves(part: Any, path: str) -> Iterator[tuple[str, Any]]:
 def _is_set(part: Any, field: "dataclasses.Field[Any]") -> bool:
     """Whether a field of a dataclass holds anything but its default."""
     value = getattr(part, field.name)
-    default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    default: Any = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
     if type(default) in (bool, int, float) and isinstance(value, int | float | np.number | np.ndarray):
         return bool(np.ndim(value)) or not math.isclose(value, default, rel_tol=TOLERANCE)
     value = tuple(value) if isinstance(value, list) else value
