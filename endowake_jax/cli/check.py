@@ -18,6 +18,7 @@ def check(source: str, as_json: bool) -> None:
     """
     from ..io.problem.reader import read_problem
     from ..reporting.check import review
+    from ..reporting.sections import section_rows
     from ..reporting.wording import problem_rows, reading_rows
 
     problem = read_problem(source)
@@ -25,7 +26,7 @@ def check(source: str, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(facts, indent=1))
         return
-    print_rows(problem.name, reading_rows(problem), problem_rows(problem, facts))
+    print_rows(problem.name, reading_rows(problem), problem_rows(problem, facts), section_rows(facts))
     for line in facts["notes"]:
         common.note(line)
     for line in facts["warnings"]:

@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..arrays import Floats
 from ..io.climate.quality import LEAST_DAYS
 from ..io.gis.export import longitude_latitude, system_name
 from ..model.layouts import as_layouts
 from ..model.problem import MWH_PER_KW, Problem
 from ..model.resource import Resource
-from ..model.site import Area, Grid
+from ..model.site import Grid
 from ..model.turbine import AIR_DENSITY, Turbine
 from ..model.wind import Wind
-from ..rules.feasibility import Violation, audit
-
-_SAMPLES = 40  # along each side of the site, where a resource grid is looked up
+from ..rules import complaints, judge, violation_names
+from .sections import ground_of, sample_places, sections_of
 
 
 def review(problem: Problem) -> dict[str, Any]:
@@ -28,6 +26,7 @@ def review(problem: Problem) -> dict[str, Any]:
     """
     wind, turbine = problem.wind, problem.turbine
     free_kw = float(wind.probability @ turbine.power_kw(wind.speed_ms))
+    sections = sections_of(problem)
     facts = {
         "problem": problem.name,
         "readings": [
@@ -50,15 +49,17 @@ def review(problem: Problem) -> dict[str, Any]:
                 "name": group.name,
                 "turbines": len(group.xy_m),
                 "owned": group.owned,
-                "distance_m": float(shapely.distance(shapely.multipoints(group.xy_m), _ground(problem))),
+                "distance_m": float(shapely.distance(shapely.multipoints(group.xy_m), ground_of(problem))),
                 "turbine": _turbine(group.turbine or turbine),
             }
             for group in problem.existing
         ],
+        "sections": {name: part.facts | {"summary": part.text} for name, part in sections.items()},
         "layouts": _layouts(problem),
         "notes": problem.assumptions(),
     }
-    return facts | {"warnings": _warnings(problem, facts)}
+    more = [warning for part in sections.values() for warning in part.warnings]
+    return facts | {"warnings": _warnings(problem, facts) + more}
 
 
 def prevailing_deg(wind: Wind) -> float:
@@ -87,12 +88,6 @@ def _turbine(turbine: Turbine) -> dict[str, Any]:
     }
 
 
-def _ground(problem: Problem) -> shapely.Geometry:
-    site = problem.site
-    assert isinstance(site, Area)
-    return site.usable if site.candidates is None else shapely.multipoints(site.candidates)
-
-
 def _site(problem: Problem) -> dict[str, Any]:
     site = problem.site
     if isinstance(site, Grid):
@@ -104,7 +99,7 @@ def _site(problem: Problem) -> dict[str, Any]:
             "candidates": int(site.allowed.sum()),
             "crs": None,
         }
-    outline = shapely.convex_hull(_ground(problem)) if site.boundary is None else site.boundary
+    outline = shapely.convex_hull(ground_of(problem)) if site.boundary is None else site.boundary
     centre = longitude_latitude(site, shapely.get_coordinates(outline.centroid))
     return {
         "area_km2": outline.area / 1e6,
@@ -118,15 +113,7 @@ def _site(problem: Problem) -> dict[str, Any]:
 
 def _resource(resource: Resource, problem: Problem) -> dict[str, Any]:
     """The grid as the site sees it."""
-    site = problem.site
-    assert isinstance(site, Area)
-    places: Floats | None = site.candidates
-    if places is None:
-        x, y = np.linspace(site.usable.bounds[:2], site.usable.bounds[2:], _SAMPLES).T
-        places = np.vstack(
-            [np.dstack(np.meshgrid(x, y)).reshape(-1, 2), site.usable.point_on_surface().coords]
-        )
-    places = places[site.contains(places)]
+    places = sample_places(problem)
     covered = resource.covers(places)
     frequency, a, k = resource.at(places[covered])
     mean = (frequency * a * np.vectorize(math.gamma, otypes=[float])(1 + 1 / k)).sum(axis=-1)
@@ -142,9 +129,9 @@ def _resource(resource: Resource, problem: Problem) -> dict[str, Any]:
 def _layouts(problem: Problem) -> list[dict[str, Any]]:
     if not problem.layouts:
         return []
-    broken = audit(problem, as_layouts(problem, list(problem.layouts), masks=False))[2]
+    broken = judge(problem, as_layouts(problem, list(problem.layouts), masks=False))[0]
     return [
-        {"turbines": len(xy), "violations": Violation(int(bits)).names()}
+        {"turbines": len(xy), "violations": violation_names(int(bits))}
         for xy, bits in zip(problem.layouts, broken, strict=True)
     ]
 
@@ -209,5 +196,10 @@ def _warnings(problem: Problem, facts: dict[str, Any]) -> list[str]:
         )
     if broken := [layout["violations"] for layout in facts["layouts"] if layout["violations"]]:
         rules = ", ".join(sorted({name for names in broken for name in names}))
-        warnings.append(f"{len(broken)} of the {len(facts['layouts'])} layouts break a rule ({rules}).")
+        first = next(i for i, layout in enumerate(facts["layouts"]) if layout["violations"])
+        how = "; ".join(complaints(problem, problem.layouts[first]).values())
+        warnings.append(
+            f"{len(broken)} of the {len(facts['layouts'])} layouts break a rule ({rules}). In the first, "
+            f"{how}."
+        )
     return warnings
