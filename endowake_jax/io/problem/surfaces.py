@@ -44,7 +44,7 @@ _GAP_CODES = -9999, -32767, -32768, -99999, -999999
 _SYMBOLS = {"€": "eur|euros?", "£": "gbp", "$": "[a-z]{2}d", "¥": "jpy|cny"}
 _OTHER_MONEY = re.compile(
     r"[km]{1,2}|mn|bn|mio|mill.*|mrd|thous.*|tsd|1?0{3,}|e|[km]w|"
-    r"[km]?(euros?|usd|gbp|dkk|nok|sek|pln|chf|aud|cad|nzd|jpy|cny|inr|brl|krw|twd|zar|dollars?|pounds?|kr)"
+    r"[km]?(eur|euros?|usd|gbp|dkk|nok|sek|pln|chf|aud|cad|nzd|jpy|cny|inr|brl|krw|twd|zar|dollars?|pounds?|kr)"
 )
 
 
