@@ -197,7 +197,9 @@ def _noise(problem: Problem) -> Section:
     existing_db = 10 * np.log10(
         np.maximum(rule.existing_energy(noise.receptors, np.asarray(noise.height_m)), 1)
     )
-    over = [f"{noise.names[i]} ({existing_db[i]:.1f} dB)" for i in np.flatnonzero(existing_db > limit_db)]
+    over = [
+        f"{noise.names[i]} ({existing_db[i]:.1f} dB)" for i in np.flatnonzero(existing_db > limit_db).tolist()
+    ]
     warnings = []
     if over:
         warnings.append(

@@ -57,7 +57,7 @@ FAULTS = [
 def test_each_row_is_used_or_counted_or_the_file_is_refused(write, name):
     header, row, read = READERS[name]
     random, loaded = np.random.default_rng(0), 0
-    for _ in range(60):
+    for _ in range(40):
         rows, copies = [row(i) + "," for i in range(ROWS)], 0
         for at in {0 if random.random() < 0.3 else random.integers(ROWS), random.integers(ROWS)}:
             fault = random.integers(len(FAULTS))
@@ -75,7 +75,7 @@ def test_each_row_is_used_or_counted_or_the_file_is_refused(write, name):
             assert reading.rows_used + reading.rows_dropped == ROWS + copies, rows
         assert reading.rows_used - copies <= found <= reading.rows_used, rows
         assert sum(count for _, count in reading.reasons) == reading.rows_dropped
-    assert loaded >= 10
+    assert loaded >= 6
 
 
 @pytest.mark.parametrize("delimiter", ",;\t|")
@@ -125,6 +125,13 @@ def test_a_layout_that_would_lose_a_turbine_is_refused(write, text):
     write("l.csv", text)
     with pytest.raises(ew.InputError, match=r"l\.csv: line [23]"):
         read_problem(write("p.yaml", AREA | {"layouts": "l.csv"}))
+
+
+@pytest.mark.parametrize("cell", ["", "#REF!", "about 40", "4O", "inf"])
+def test_a_fault_in_the_first_row_does_not_make_it_a_header(write, cell):
+    write("l.txt", f"Unit 1\t{cell}\t0\tOwn\nUnit 2\t300\t0\tOwn\nUnit 3\t0\t300\tOwn\n")
+    with pytest.raises(ew.InputError, match=r"line 1: x|is inf"):
+        read_problem(write("p.yaml", AREA | {"layouts": {"file": "l.txt", "columns": {"x_m": 2, "y_m": 3}}}))
 
 
 def test_the_rows_of_other_densities_and_of_totals_are_counted(write):

@@ -272,29 +272,37 @@ def _unheaded(source: Source, sheet: Sheet, head: list[str], columns: dict[str, 
     if len(numbered) < 2 or not numeric or min(at for at, _ in numbered) < 0:
         return None
 
-    def is_record(row: list[str], gaps: bool) -> bool:
-        return any(row) and all(
-            at < len(row) and (_is_value(row[at], column) or (gaps and row[at].lower() in MISSING))
-            for at, column in numeric
-        )
+    def values(row: list[str]) -> int:
+        return sum(at < len(row) and _is_value(tidy(row[at]), column) for at, column in numeric)
 
-    for first, line in enumerate(head):
-        for delimiter in "\t" if sheet.name is not None else ";\t|, ":
-            if text.is_comment(line) or not is_record(text.cells_of(line, delimiter), gaps=False):
-                continue
-            rows = [text.cells_of(each, delimiter) for each in head]
-            at = first
-            while at and is_record(rows[at - 1], gaps=True) and re.search(r"\d", head[at - 1]):
-                at -= 1
-            # Between commas or spaces, a longer row may be one whose cells have shifted.
-            width = len(rows[first]) if delimiter in ", " else max(map(len, rows[at:]))
-            headings = [Heading(i, f"column {i + 1}") for i in range(width)]
-            return Header(sheet, head, at, at, delimiter, headings, [rows[first]])
-    return None
+    splits = {d: [text.cells_of(line, d) for line in head] for d in ("\t" if sheet.name else ";\t|, ")}
+    records = {
+        delimiter: [
+            i for i, row in enumerate(rows) if values(row) == len(numeric) and not text.is_comment(head[i])
+        ]
+        for delimiter, rows in splits.items()
+    }
+    most = max(map(len, records.values()))
+    if not most:
+        return None
+    delimiter = next(delimiter for delimiter, found in records.items() if len(found) >= most / 2)
+    rows, first = splits[delimiter], records[delimiter][0]
+    start = first
+    for line in reversed(range(first)):  # records with gaps or faults
+        row = rows[line]
+        blank = all(at >= len(row) or row[at].lower() in MISSING for at, _ in numeric)
+        if len(row) == len(rows[first]) and (values(row) or (blank and re.search(r"\d", head[line]))):
+            start = line
+        elif any(row):
+            break
+    # Between commas or spaces, a longer row may be one whose cells have shifted.
+    width = len(rows[first]) if delimiter in ", " else max(map(len, rows[start:]))
+    headings = [Heading(i, f"column {i + 1}") for i in range(width)]
+    return Header(sheet, head, start, start, delimiter, headings, [rows[first]])
 
 
 def _is_value(cell: str, column: Column) -> bool:
     """A number, even a mistyped one, or a value in words. `80m speed` is a heading."""
-    if column.worded and column.worded(tidy(cell)) is not None:
+    if column.worded and column.worded(cell) is not None:
         return True
     return text.is_numeral(cell) and not re.search(r"[^\W\d]{3}", cell)
