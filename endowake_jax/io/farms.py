@@ -12,7 +12,7 @@ from ..model import checks
 from ..model.site import Area, Grid
 from ..model.turbine import Turbine
 from . import windio
-from .documents import DOCUMENTS, check_version, read_document
+from .documents import check_version
 from .gis.frame import Coordinates, Frame
 from .gis.layers import read_layers
 from .gis.points import XY, Located, in_layers, in_table
@@ -65,7 +65,7 @@ class Farms:
 def read_farms(
     source: Source, site: Area | Grid, turbine: Turbine, one_type: bool = False, anywhere: bool = False
 ) -> Farms:
-    """`one_type` accepts a file of mixed turbines. Turbines that may stand `anywhere` can be far off."""
+    """`one_type` accepts a file of mixed turbines. Neighbours may stand `anywhere` around the site."""
     with located(source.path):
         form, points = _locate(source, site, turbine)
         _check_types(source, points, turbine, one_type)
@@ -81,8 +81,8 @@ def read_farms(
 
 def _locate(source: Source, site: Area | Grid, turbine: Turbine) -> tuple[str, Located]:
     layers = read_layers(source)
-    if layers is None and source.suffix in DOCUMENTS:
-        return _in_document(source, Node(read_document(source.path)))
+    if isinstance(layers, Node):
+        return _in_document(source, layers)
     if layers is not None:
         return "", in_layers(source, layers, _SAID | {"layout": columns.LAYOUT}, "layout")
     found = find_columns(source, _COLUMNS, "x_m,y_m or row,column")

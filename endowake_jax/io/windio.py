@@ -1,7 +1,8 @@
 """windIO plant files: version 2, and the layout form of version 1."""
 
+import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -10,16 +11,23 @@ import yaml
 from ..arrays import Floats
 from ..errors import InputError, located
 from ..model import checks
-from ..model.site import circle
+from ..model.geometry import circle
 from ..model.turbine import Turbine, thrust_table
 from .gis import systems
 from .node import Node
 
 _SITE_KEYS = ("boundaries", "exclusions", "energy_resource")
 _FARM_KEYS = "layouts", "turbines", "turbine_types"
+_RESTRICTING = re.compile("exclu|keep.?out|no.?go|obstacle|restrict|forbid", re.IGNORECASE)
+_REMARKS = "name", "title", "description", "units", "crs"
 
-Placed = tuple[shapely.Geometry, str | None]
-"""A shape, and the system that it declares."""
+
+class Placed(NamedTuple):
+    """A shape, the system that it declares, and its key in the file."""
+
+    shape: shapely.Geometry
+    crs: str | None
+    name: str
 
 
 def is_windio(document: dict[str, Any]) -> bool:
@@ -36,20 +44,27 @@ def site_of(root: Node) -> Node | None:
 
 
 def farm_of(root: Node) -> Node | None:
-    """The farm of a system file, or the file itself if it is a farm."""
+    """The farm of a system file, or the file itself if it is a farm. Several farms are one plant."""
     if "wind_farm" not in root:
-        return root if any(key in root for key in _FARM_KEYS) else None
-    farms = root["wind_farm"].each()
-    if len(farms) != 1:
-        raise InputError(f"wind_farm lists {len(farms)} farms; the model has one, so keep one")
-    return farms[0]
+        return _in_plural(root) if any(key in root for key in _FARM_KEYS) else None
+    farms = [_in_plural(farm) for farm in root["wind_farm"].each()]
+    if not farms:
+        raise InputError("wind_farm is empty; give a farm")
+    return farms[0] if len(farms) == 1 else _joined(farms)
 
 
 def read_ground(site: Node) -> tuple[list[Placed], list[Placed], list[str]]:
     """The outlines, the exclusions, and the site's keys that are passed over."""
-    unused = [key for key in site.others(*_SITE_KEYS) if key.lower() != "name"]
-    exclusions = site["exclusions"].each() if "exclusions" in site else []
-    return _shapes(site["boundaries"], unused), [s for e in exclusions for s in _shapes(e, unused)], unused
+    unused = [key for key in site.others(*_SITE_KEYS) if key.lower() not in (*_REMARKS, "bathymetry")]
+    for key in filter(_RESTRICTING.search, unused):
+        raise InputError(
+            f"{site[key].path if key in site else key} is not read; list its shapes under exclusions"
+        )
+    outlines, exclusions = (
+        [shape for entry in site[key].each() for shape in _shapes(entry)] if key in site else []
+        for key in ("boundaries", "exclusions")
+    )
+    return outlines, exclusions, unused
 
 
 def read_layouts(farm: Node) -> tuple[list[Floats], str | None]:
@@ -80,15 +95,10 @@ def unused_keys(farm: Node) -> list[str]:
 
 def farm_turbine(farm: Node) -> Node:
     """The one turbine type that a farm uses."""
-    if "turbine_types" not in farm:
-        types = farm["turbines"].each()
-    else:
-        named = {str(key): farm["turbine_types"][key] for key in farm["turbine_types"].names()}
-        used = set(listed_by_turbine(farm, "turbine_types")) or set(named)
-        types = [Node(named, farm["turbine_types"].path)[key].value for key in sorted(used)]
-    if len(types) != 1:
+    types = _types(farm)
+    if (count := len({_without_name(each) for each in types})) != 1:
         raise InputError(
-            f"turbine_types: the farm has {len(types)} turbine types, and the model cannot "
+            f"turbine_types: the farm has {count} turbine types, and the model cannot "
             "represent mixed turbine types; give every position the same one"
         )
     return types[0]
@@ -151,6 +161,58 @@ def farm_text(name: str, xy_m: Floats, turbine: Turbine, crs: str | None = None)
     return note + yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
 
 
+def _types(farm: Node) -> list[Node]:
+    if "turbine_types" not in farm:
+        return farm["turbines"].each()
+    named = {str(key): farm["turbine_types"][key] for key in farm["turbine_types"].names()}
+    used = set(listed_by_turbine(farm, "turbine_types")) or set(named)
+    return [Node(named, farm["turbine_types"].path)[key].value for key in sorted(used)]
+
+
+def _without_name(turbine: Node) -> str:
+    """Text that is the same for two turbines whose performance is given, and differs only in its name."""
+    if "performance" not in turbine:
+        return turbine.path
+    return repr(sorted((str(key), repr(turbine.value[key])) for key in turbine.names() if key != "name"))
+
+
+def _in_plural(farm: Node) -> Node:
+    """Older files have `turbine` and `layout`, or the coordinates directly under the farm."""
+    keys = {key: farm.value[key] for key in farm.names()}
+    for one, several in (("turbine", "turbines"), ("layout", "layouts")):
+        if isinstance(keys.get(one), dict | list) and several not in farm:
+            keys[several] = keys.pop(one)
+    if "coordinates" in farm and "layouts" not in keys:
+        keys["layouts"] = {"coordinates": keys.pop("coordinates")}
+    return Node(keys, farm.path)
+
+
+def _joined(farms: list[Node]) -> Node:
+    """One farm, whose first layout joins the first layouts of all, and so on."""
+    each, declared = zip(*map(read_layouts, farms), strict=True)
+    counts, named = set(map(len, each)), set(declared) - {None}
+    if len(counts - {1}) > 1 or (0 in counts and len(counts) > 1) or len(named) > 1:
+        raise InputError(
+            "the farms of wind_farm differ in crs or in their numbers of layouts; make them agree"
+        )
+    layouts: list[dict[str, Any]] = []
+    for i in range(max(counts)):
+        x, y = np.concatenate([own[i % len(own)] for own in each]).T
+        layouts.append({"coordinates": {"x": x, "y": y, "crs": next(iter(named), None)}})
+    turbines = [t for farm in farms if "turbines" in farm or "turbine_types" in farm for t in _types(farm)]
+    types = dict(enumerate({_without_name(turbine): turbine.value for turbine in turbines}.values()))
+    names = [name for farm in farms for name in listed_by_turbine(farm, "turbine_identifiers")]
+    if layouts:
+        layouts[0] |= {
+            "turbine_types": list(types),
+            "turbine_identifiers": names if len(names) == len(x) else None,
+        }
+    rest = {key: farm.value[key] for farm in farms for key in unused_keys(farm)}
+    if (key := "electrical_substations") in rest:
+        rest[key] = [entry.value for farm in farms if key in farm for entry in farm[key].each()]
+    return Node(rest | {"layouts": layouts, "turbine_types": types or None}, "wind_farm")
+
+
 def _layouts(farm: Node) -> list[Node]:
     if "layouts" not in farm:
         return []
@@ -177,20 +239,30 @@ def crs_of(node: Node) -> str | None:
     return str(node["crs"].value) if "crs" in node else None
 
 
-def _shapes(node: Node, unused: list[str]) -> list[Placed]:
-    unused += node.others("polygons", "circle")
+def _shapes(node: Node) -> list[Placed]:
+    """windIO's polygons and circles, or the named lists of corners of the IEA Task 37 cases."""
+    named = [key for key in node.others("polygons", "circle") if key not in _REMARKS and key in node]
+    outlines = [node] if "x" in node else [node[key] for key in named]
     shapes = []
-    for outline in node["polygons"].each() if "polygons" in node else []:
-        xy = points_of(outline)
+    for outline in outlines + (node["polygons"].each() if "polygons" in node else []):
+        if isinstance(outline.value, list):
+            xy = checks.points(outline.path, outline.value)
+        elif "x" in outline or "y" in outline:
+            xy = points_of(outline)
+        else:
+            raise InputError(
+                f"{outline.path} is no shape that is read; give polygons of x and y, or a circle"
+            )
         if len(xy) < 3:
             raise InputError(f"{outline.path} has {len(xy)} points; a polygon needs three distinct ones")
-        shapes.append((shapely.Polygon(xy), crs_of(outline)))
+        shapes.append(Placed(shapely.Polygon(xy), crs_of(outline) or crs_of(node), outline.path))
     for disc in node["circle"].each() if "circle" in node else []:
         x, y = disc["center"]["x"].number(), disc["center"]["y"].number()
-        if (crs := crs_of(disc["center"])) is not None and systems.unit_m(crs) != 1:
+        crs = crs_of(disc["center"]) or crs_of(node)
+        if crs is not None and not systems.keeps_metres(crs, np.array([x, y])):
             zone = systems.utm_zone(crs, np.array([x, y]))
             (x, y), crs = systems.converted(np.array([[x, y]]), crs, zone)[0], zone
-        shapes.append((circle(x, y, disc["radius"].number()), crs))
+        shapes.append(Placed(circle(x, y, disc["radius"].number()), crs, disc.path))
     if not shapes:
         raise InputError(f"{node.path} is empty; give polygons or a circle")
     return shapes

@@ -150,7 +150,9 @@ def error_m(site):
     return np.abs(site.depth.at(PROBES) - seabed(*PROBES.T)).max()
 
 
-@pytest.mark.parametrize("name", EXACT | RESAMPLED)
+@pytest.mark.parametrize(
+    "name", [*EXACT, "gebco.nc", *(pytest.param(n, marks=pytest.mark.slow) for n in [*RESAMPLED][1:])]
+)
 def test_every_format_gives_the_same_seabed(problem, tmp_path, name):
     (EXACT | RESAMPLED)[name](tmp_path / name)
     found = problem(name)
@@ -316,8 +318,8 @@ def test_pads_carry_depths_and_money(tmp_path, write):
             [0, 1],
             [],
         )
-        _, cost, notes = places(tmp_path, {"candidates": pads}, None)
-        assert cost is None
+        site, cost, notes = places(tmp_path, {"candidates": pads}, None)
+        assert (cost, site.depth is None) == (None, pads is not inline)
         assert "is not used" in notes[0]
     with pytest.raises(ew.InputError, match="'eur', is not known"):
         places(tmp_path, {"candidates": "a.csv"}, "USD")

@@ -1,80 +1,34 @@
 """GIS files, coordinate systems, layouts of other tools, and existing turbines."""
 
-import io
 import json
 import sqlite3
-import zipfile
 from contextlib import closing
 
 import numpy as np
 import pyproj
 import pytest
 import shapely
-from pyogrio import raw
-from samples import AREA
+from place_files import (
+    LEASE,
+    PLAIN,
+    RING,
+    UTM,
+    XY,
+    geojson,
+    into,
+    kml,
+    packed,
+    placemark,
+    reader,
+    save,
+    table,
+)
 
 import endowake_jax as ew
 from endowake_jax import limits
 from endowake_jax.io.gis.export import layout_geojson, longitude_latitude
 from endowake_jax.io.layouts import layout_text, open_layouts
-from endowake_jax.io.problem.reader import read_problem
 from endowake_jax.io.windio import farm_text
-
-UTM = "EPSG:32632"
-RING = np.array([[0, 0], [3000, 100], [2800, 2000], [100, 2200], [0, 0]]) + np.array([660_000.0, 6_100_000])
-XY = RING[0] + [[500, 500], [1500, 700], [2200, 1500]]
-LEASE = shapely.Polygon(RING)
-PLAIN = {"boundary": RING.tolist(), "crs": UTM}
-
-
-def into(crs, xy):
-    return np.column_stack(pyproj.Transformer.from_crs(UTM, crs, always_xy=True).transform(*xy.T))
-
-
-def table(head, xy, row="{x},{y}"):
-    return "\n".join([head, *(row.format(i=i, x=x, y=y) for i, (x, y) in enumerate(xy)), ""])
-
-
-def geojson(*shapes, **more):
-    features = [{"type": "Feature", "properties": {}, "geometry": s and s.__geo_interface__} for s in shapes]
-    return {"type": "FeatureCollection", "features": features} | more
-
-
-def placemark(name, kind, xy):
-    inner = f"<coordinates>\n{' '.join(f'{x},{y},0' for x, y in into(4326, xy))}\n</coordinates>"
-    inner = (
-        f"<outerBoundaryIs><LinearRing>{inner}</LinearRing></outerBoundaryIs>" if kind == "Polygon" else inner
-    )
-    return (
-        f"<Placemark><name>{name}</name><MultiGeometry><{kind}>{inner}</{kind}></MultiGeometry></Placemark>"
-    )
-
-
-def kml(*parts):
-    return f'<kml xmlns="http://earth.google.com/kml/2.1"><Document>{"".join(parts)}</Document></kml>'
-
-
-def packed(files):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return data.getvalue()
-
-
-def save(path, shapes, crs, layer=None, driver=None, **fields):
-    shapes = shapely.transform(shapes, lambda xy: into(crs, xy))
-    values = [np.array(column, object if isinstance(column[0], str) else float) for column in fields.values()]
-    raw.write(
-        path,
-        shapely.to_wkb(shapes),
-        values,
-        list(fields),
-        layer=layer,
-        driver=driver,
-        crs=f"EPSG:{crs}",
-        geometry_type=shapes[0].geom_type,
-    )
 
 
 def sexagesimal(value, side):
@@ -83,17 +37,16 @@ def sexagesimal(value, side):
 
 @pytest.fixture
 def problem(write):
-    def read(site=PLAIN, files=None, **sections):
-        for name, content in (files or {}).items():
-            write(name, content)
-        return read_problem(write("p.yaml", AREA | {"site": site} | sections))
-
-    return read
+    return reader(write)
 
 
-def assert_lease(site):
+def assert_lease(site, drawn_in=4326):
+    """Its edges are straight in the system of its file."""
+    corners = into(drawn_in, RING)
+    edges = np.linspace(corners[:-1], corners[1:], 50, axis=1).reshape(-1, 2)
+    true = np.column_stack(pyproj.Transformer.from_crs(drawn_in, UTM, always_xy=True).transform(*edges.T))
     assert site.crs == UTM
-    assert shapely.hausdorff_distance(site.usable, LEASE) < 0.01
+    assert shapely.hausdorff_distance(site.usable, shapely.Polygon(true)) < 0.02
 
 
 DEGREES = into(4326, RING)
@@ -122,7 +75,7 @@ LEASES = {
 @pytest.mark.parametrize("name", LEASES)
 def test_a_lease_in_another_system_is_projected_to_its_utm_zone(problem, name):
     found = problem({"boundary": name}, {name: LEASES[name]})
-    assert_lease(found.site)
+    assert_lease(found.site, 3857 if name in ("headed.csv", "arcgis.json") else 4326)
     assert any("UTM zone 32N" in note and "2.1° east of true north" in note for note in found.notes)
 
 
@@ -140,7 +93,7 @@ def test_formats_that_gdal_writes(problem, tmp_path):
     }
     for name in ("lease.shp", "lease.gdb", "farm.gpkg", *files):
         found = problem({"boundary": name}, files, layouts="farm.gpkg")
-        assert_lease(found.site)
+        assert_lease(found.site, 3857 if "shp" in name else 4326)
         np.testing.assert_allclose(found.layouts[0], XY, rtol=0, atol=1e-3)
     save(tmp_path / "farm.gpkg", [shapely.Point(XY[0]).buffer(100)], 25832, "wood")
     with pytest.raises(ew.InputError, match="lease, wood each hold polygons; add, for example, layer: lease"):
@@ -235,7 +188,7 @@ def test_a_boundary_may_come_as_its_edges(problem, tmp_path):
     corners = shapely.get_coordinates(LEASE)
     edges = [shapely.LineString(corners[[i + 1, i]]) for i in range(len(corners) - 1)]
     save(tmp_path / "all.shp", edges, 32632)
-    assert_lease(problem({"boundary": "all.shp"}).site)
+    assert_lease(problem({"boundary": "all.shp"}).site, UTM)
     save(tmp_path / "open.shp", edges[1:], 32632)
     with pytest.raises(ew.InputError, match="no polygons in this file; name"):
         problem({"boundary": "open.shp"})

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Floats
 from ...model.site import Area, Grid
 from . import systems
+from .frame import Frame
 
 
 def crs_of(site: Area | Grid) -> str | None:
@@ -23,10 +24,13 @@ def system_name(site: Area | Grid) -> str | None:
 
 
 def longitude_latitude(site: Area | Grid, xy_m: ArrayLike) -> Floats | None:
-    """(n, 2) WGS 84 degrees of (n, 2) points in the site's metres; None if it has no system."""
+    """WGS 84 degrees of (n, 2) points in the site's metres; None if its system or datum is not known."""
     crs = crs_of(site)
     points = np.asarray(xy_m, np.float64).reshape(-1, 2)
-    return None if crs is None else systems.converted(points, crs, systems.WGS84)
+    frame = Frame.of(site)
+    if crs is None or not systems.is_on_the_globe(crs, frame.centre_m):
+        return None
+    return systems.converted(points, crs, systems.WGS84, frame.centre_deg)
 
 
 def layout_geojson(

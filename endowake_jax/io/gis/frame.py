@@ -1,20 +1,22 @@
 """Choose the system that a site's metres are in, and bring every file's coordinates into it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...errors import InputError
 from ...model import checks
 from ...model.site import Area, Grid
 from ..source import Source
-from . import systems
+from . import datums, systems
 from .systems import WGS84
 
 FAR_M = 100_000.0
+SWAPPED = "with the two coordinates swapped; put the longitude or the easting first"
 _SAME_PLACE_M = 30.0  # more than degrees are rounded by, and less than most datums differ
 
 
@@ -28,6 +30,10 @@ class Coordinates:
     """GeoJSON is in degrees by its standard, though files in metres abound."""
     also_degrees: Floats | None = None
     """Longitudes and latitudes that a table gives beside its x and y."""
+    in_degrees: bool = False
+    """A table's headings say so. With no `crs` they are in that of the site, or else in WGS 84."""
+    datum: str | None = None
+    """The geographic system that the headings of x and y name."""
 
     @property
     def fit_degrees(self) -> bool:
@@ -35,13 +41,25 @@ class Coordinates:
 
     @property
     def centre(self) -> Floats:
-        return np.median(self.xy, axis=0)
+        return np.median(
+            self._joined if self.crs is None or not systems.unit_m(self.crs) else self.xy, axis=0
+        )
+
+    @property
+    def _joined(self) -> Floats:
+        """Points that could be degrees on both sides of the antimeridian, counted from one side."""
+        if not self.fit_degrees or np.abs(self.xy[:, 0]).min() < 170:
+            return self.xy
+        return np.column_stack([self.xy[:, 0] % 360, self.xy[:, 1]])
+
+    def refuse_degrees(self) -> None:
+        checks.not_degrees("x and y", self._joined)
 
     def declared(self, otherwise: str | None = None) -> str | None:
         """Their own system, or else the geographic one `otherwise` if they fit it."""
         if self.crs is not None:
             return None if systems.unit_m(self.crs) is None and not self.fit_degrees else self.crs
-        if self.usually_degrees and checks.looks_like_degrees(self.xy):
+        if self.in_degrees or (self.usually_degrees and checks.looks_like_degrees(self._joined)):
             return otherwise or WGS84
         return otherwise if self.fit_degrees else None
 
@@ -69,7 +87,7 @@ class Frame:
         degrees = crs if crs is not None and systems.unit_m(crs) is None else None
         own = first.declared(degrees)
         if crs is not None and degrees is None:
-            centre = first.centre if own is None else systems.converted(first.centre[None], own, crs)[0]
+            centre = first.centre if own is None else systems.roughly(first.centre[None], own, crs)[0]
             if not checks.looks_like_degrees(first.xy) or own is not None:
                 _require_metres(crs, centre, own or crs, first.centre)
             return cls(systems.code(crs))
@@ -101,67 +119,149 @@ class Frame:
     def is_near(self, xy_m: Floats) -> bool:
         return self.distance_m(xy_m) < FAR_M
 
+    @property
+    def centre_m(self) -> Floats:
+        assert self.box_m is not None
+        return self.box_m.mean(axis=0)
+
+    @property
+    def centre_deg(self) -> Floats | None:
+        """The site's longitude and latitude, once they are known."""
+        return None if self.crs is None or self.box_m is None else systems.degrees_of(self.crs, self.centre_m)
+
+    def centre_in(self, given: Coordinates) -> Floats:
+        """The middle of the site in the system of `given`; their own middle until the site is known."""
+        if self.box_m is None or self.crs is None or given.crs is None:
+            return given.centre
+        return systems.roughly(self.centre_m[None], self.crs, given.crs)[0]
+
+    def window(self, crs: str | None, margin_m: float) -> shapely.Geometry:
+        """A box in the system `crs` that holds the site and a margin; everything, until the site is known."""
+        if self.box_m is None:
+            return shapely.box(-2e9, -2e9, 2e9, 2e9)
+        low, high = self.box_m + np.array([[-margin_m - 0.5], [margin_m + 0.5]])
+        if crs is None or self.crs is None:
+            return shapely.box(*low, *high)
+        xy = systems.roughly(np.reshape(np.meshgrid(*np.linspace(low, high, 9).T), (2, -1)).T, self.crs, crs)
+        if not np.isfinite(xy).all():
+            return shapely.Polygon()
+        if systems.unit_m(crs) is None:
+            xy[:, 0] = systems.wrapped(xy[:, 0], xy[len(xy) // 2, 0])
+        return shapely.box(*xy.min(axis=0), *xy.max(axis=0))
+
     def metres(self, given: Coordinates, source: Source, anywhere: bool = False) -> tuple[Floats, str]:
         """The points in the site's metres, and words for what they were in.
 
-        Points far from the site are an error; or a note, if they may lie `anywhere` and their system is sure.
+        Points far from the site are an error. Where no system is known, that holds only for points
+        that may lie `anywhere` around it: the others are left to the rule of the boundary.
         """
-        given = self._resolved(given, source)
-        own, xy = given.crs, given.xy
-        if own is not None and self.crs is not None:
-            xy = systems.converted(xy, own, self.crs)
-        elif own is not None and not (self.is_near(xy) and systems.keeps_metres(own, given.centre)):
-            zone = systems.utm_zone(own, given.centre)
-            raise InputError(
-                "the coordinates are in "
-                f"{systems.name(own)}{'' if systems.unit_m(own) else ', in degrees'}, and "
-                f"the site's system is not known; name it under site, as in crs: {zone}"
-            )
-        if not np.isfinite(xy).all():
+        given = self.resolved(given, source)
+        rough = self._roughly(given)
+        if not np.isfinite(rough).all() and not self._fits_swapped(given).all():
             raise InputError(
                 "some points lie beyond the reach of the site's crs; check that longitude is first"
             )
-        if not self.is_near(xy):
-            far = f"its points lie {self.distance_m(xy) / 1000:,.0f} km from the site"
-            if self.crs is not None and (own is None or not anywhere):
-                raise InputError(
-                    f"{far}, whose metres are in {systems.name(self.crs)}; name their own "
-                    "system with crs beside "
-                    "the file's name, or the system of all plain coordinates with crs under site"
-                )
-            source.note(*[f"{far}; check their coordinate system."] * anywhere)
-        return xy, "in the site's metres" if own is None else f"in {systems.name(own)}"
+        far = self._far(rough)
+        if far.any():
+            swapped = self._fits_swapped(given) & far
+            if not self.is_near(rough) and (anywhere or self.crs is not None or swapped.all()):
+                raise InputError(self.too_far(given))
+            for at in np.flatnonzero(swapped)[:1]:
+                raise InputError(f"point {at + 1} lies far from the site, and would fit {SWAPPED}")
+        return self.converted(given, source), self.words_for(given)
 
-    def _resolved(self, given: Coordinates, source: Source) -> Coordinates:
+    def converts(self, given: Coordinates) -> bool:
+        return bool(given.crs and self.crs and systems.system(given.crs) != systems.system(self.crs))
+
+    def converted(self, given: Coordinates, source: Source) -> Floats:
+        """`resolved` coordinates in the site's metres, wherever they lie."""
+        if given.crs is None or self.crs is None:
+            return given.xy
+        return systems.converted(given.xy, given.crs, self.crs, self.centre_deg, source.note)
+
+    def words_for(self, given: Coordinates) -> str:
+        return "in the site's metres" if given.crs is None else f"in {systems.name(given.crs)}"
+
+    def too_far(self, given: Coordinates) -> str:
+        """The error for `resolved` coordinates that all lie far from the site."""
+        with np.errstate(invalid="ignore"):
+            apart_km = (
+                np.nan_to_num(np.hypot(*(self._roughly(given) - self.centre_m).T), nan=np.inf).min() / 1000
+            )
+        far = f"its points lie {f'{apart_km:,.0f}' if apart_km < 20_000 else 'thousands of'} km from the site"
+        if self._fits_swapped(given).any():
+            return f"{far}, and would fit {SWAPPED}"
+        return (
+            f"{far}{f', whose metres are in {systems.name(self.crs)}' if self.crs else ''}; "
+            "check their signs, "
+            "name their own system with crs beside the file's name, or name the system of all plain "
+            "coordinates with crs under site"
+        )
+
+    def _roughly(self, given: Coordinates) -> Floats:
+        return systems.roughly(given.xy, given.crs, self.crs) if given.crs and self.crs else given.xy
+
+    def _far(self, xy_m: Floats) -> Bools:
+        if self.box_m is None:
+            return ~np.isfinite(xy_m.sum(axis=1))
+        return ~((xy_m > self.box_m[0] - FAR_M) & (xy_m < self.box_m[1] + FAR_M)).all(axis=1)
+
+    def _fits_swapped(self, given: Coordinates) -> Bools:
+        return ~self._far(self._roughly(replace(given, xy=given.xy[:, ::-1]))) & (self.box_m is not None)
+
+    def resolved(self, given: Coordinates, source: Source) -> Coordinates:
         """The coordinates to use, with the system that they prove to be in."""
         own = given.declared(self.degrees)
         if own is None and given.crs is not None:
             source.note(
                 f"it declares {systems.name(given.crs)}, but holds no degrees: read as the site's metres."
             )
-        if own is not None or self.crs is None:
+        if self.crs is None:
+            if own is not None and not (self.is_near(given.xy) and systems.keeps_metres(own, given.centre)):
+                raise InputError(
+                    f"the coordinates are in {systems.name(own)}"
+                    f"{'' if systems.unit_m(own) else ', in degrees'}, "
+                    "and the site's system is not known; name it under site, as in "
+                    f"crs: {systems.utm_zone(own, given.centre)}"
+                )
             return Coordinates(given.xy, own)
-        if given.also_degrees is not None:
-            apart_m = np.abs(systems.converted(given.also_degrees, WGS84, self.crs) - given.xy).max()
-            if apart_m > _SAME_PLACE_M and self.is_near(
-                systems.converted(given.also_degrees, WGS84, self.crs)
-            ):
+        return Coordinates(given.xy, own) if own else self._undeclared(given, source, self.crs)
+
+    def _undeclared(self, given: Coordinates, source: Source, crs: str) -> Coordinates:
+        if given.also_degrees is not None and not self._agree(given, crs):
+            degrees = Coordinates(given.also_degrees, WGS84)
+            if self.is_near(self._roughly(degrees)):
                 source.note(
                     "its x and y are not in the site's system, so its longitude and latitude are used."
                 )
-                return Coordinates(given.also_degrees, WGS84)
+                return degrees
         if given.fit_degrees and given.usually_degrees:
-            return Coordinates(given.xy, WGS84)
-        astray = given.fit_degrees and not self.is_near(given.xy)
-        if astray and self.is_near(systems.converted(given.xy, WGS84, self.crs)):
-            source.note("its x and y are read as longitude and latitude, which puts them at the site.")
-            return Coordinates(given.xy, WGS84)
+            return Coordinates(given.xy, self.degrees or WGS84)
+        if given.fit_degrees and not self.is_near(given.xy):
+            degrees = Coordinates(given.xy, WGS84)
+            if self.is_near(self._roughly(degrees)) or self._fits_swapped(degrees).all():
+                source.note("its x and y are read as longitude and latitude, which puts them at the site.")
+                return degrees
+        if given.datum and not datums.are_alike(systems.system(given.datum), systems.system(crs)):
+            raise InputError(
+                f"its headings name the datum of {systems.name(given.datum)}, and the site is in "
+                f"{systems.name(crs)}; name the file's system with crs beside its name"
+            )
         return Coordinates(given.xy)
+
+    def _agree(self, given: Coordinates, crs: str) -> bool:
+        """Whether a table's degrees are its x and y, on WGS 84 or on the site's own datum."""
+        assert given.also_degrees is not None
+        own = (systems.system(crs).geodetic_crs or systems.system(WGS84)).to_wkt()
+        places = [systems.roughly(given.also_degrees, own, crs)]
+        with suppress(InputError):
+            places.append(systems.converted(given.also_degrees, WGS84, crs, self.centre_deg))
+        return any(np.abs(xy - given.xy).max() <= _SAME_PLACE_M for xy in places)
 
     def grid_north_deg(self) -> float:
         """How far the map's north lies clockwise from true north, at the middle of the site."""
-        assert self.crs is not None and self.box_m is not None
-        return systems.grid_north_deg(self.crs, self.box_m.mean(axis=0))
+        assert self.crs is not None
+        return systems.grid_north_deg(self.crs, self.centre_m)
 
 
 def _require_metres(crs: str, centre: Floats, own: str, own_centre: Floats) -> None:

@@ -29,8 +29,9 @@ def is_geojson(root: Node) -> bool:
 
 def read_geojson(root: Node, name: str) -> Layer:
     layer = Layer(name, crs=_crs(root), usually_degrees=True)
-    for shape, attributes in _features(root, {}):
-        layer.add(shape, attributes)
+    for at, member in enumerate(root["features"].each() if "features" in root else [root], 1):
+        for shape, attributes in list(_features(member, {})) or [(None, _attributes(member))]:
+            layer.add(shape, attributes, f"feature {at}")
     return layer
 
 
@@ -57,9 +58,8 @@ def _features(node: Node, attributes: dict[str, Any]) -> Iterator[tuple[shapely.
         for member in node["features" if "features" in node else "geometries"].each():
             yield from _features(member, attributes)
     elif kind == "Feature" or "geometry" in node or "attributes" in node:
-        own: Any = next((node[key].value for key in ("properties", "attributes") if key in node), {})
         if "geometry" in node:
-            yield from _features(node["geometry"], own if isinstance(own, dict) else {})
+            yield from _features(node["geometry"], _attributes(node))
     elif kind is None:
         yield _esri(node), attributes
     elif isinstance(kind, str) and kind in _DEPTHS:
@@ -68,6 +68,11 @@ def _features(node: Node, attributes: dict[str, Any]) -> Iterator[tuple[shapely.
                 yield _shape(kind.removeprefix("Multi"), part), attributes
     else:
         raise InputError(f"{node['type'].path} is {kind!r}; give points, lines or polygons")
+
+
+def _attributes(feature: Node) -> dict[str, Any]:
+    own: Any = next((feature[key].value for key in ("properties", "attributes") if key in feature), {})
+    return own if isinstance(own, dict) else {}
 
 
 def _shape(kind: str, node: Node) -> shapely.Geometry:
@@ -79,7 +84,7 @@ def _shape(kind: str, node: Node) -> shapely.Geometry:
 
 def _esri(node: Node) -> shapely.Geometry:
     if "rings" in node:
-        return shapely.build_area(shapely.MultiLineString([_points(r, 3) for r in node["rings"].each()]))
+        return _nested([shapely.Polygon(_points(ring, 3)) for ring in node["rings"].each()])
     if "paths" in node:
         return shapely.MultiLineString([_points(path, 2) for path in node["paths"].each()])
     if "points" in node:
@@ -87,6 +92,19 @@ def _esri(node: Node) -> shapely.Geometry:
     if "x" not in node:
         raise InputError(f"{node.path or 'the file'} has no type; check that this is GeoJSON")
     return shapely.Point(node["x"].number(), node["y"].number())
+
+
+def _nested(rings: list[shapely.Polygon]) -> shapely.Geometry:
+    """Rings in any order as polygons: a ring inside an odd number of others is a hole."""
+    areas = shapely.make_valid(rings)
+    within = [shapely.within(area, areas) & (shapely.area(areas) > area.area) for area in areas]
+    depth = np.sum(within, axis=-1)
+    parts = []
+    for i, ring in enumerate(rings):
+        holes = [hole.exterior for j, hole in enumerate(rings) if within[j][i] and depth[j] == depth[i] + 1]
+        if depth[i] % 2 == 0:
+            parts.append(shapely.Polygon(ring.exterior, holes))
+    return shapely.MultiPolygon(parts)
 
 
 def _points(node: Node, least: int) -> Floats:

@@ -1,16 +1,27 @@
 """Features as any GIS format holds them."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import shapely
 
+_NAMING = re.compile(r".*name|label|title|navn|naam|nom|bezeichnung|zone|id", re.IGNORECASE)
+
 
 class Feature(NamedTuple):
-    """One point, line or polygon, with its attributes."""
+    """One point, line or polygon, with its attributes. The shape is empty if the file gives none to read."""
 
     shape: shapely.Geometry
     attributes: dict[str, Any]
+    place: str = ""
+    """Where it stands in its file, such as `feature 3`."""
+
+    @property
+    def name(self) -> str:
+        """For messages, such as `feature 3 ('Alder copse')`."""
+        names = (value for key, value in self.attributes.items() if _NAMING.fullmatch(str(key)) and value)
+        return next((f"{self.place} ({str(name)[:60]!r})" for name in names), self.place)
 
 
 @dataclass
@@ -21,13 +32,16 @@ class Layer:
     features: list[Feature] = field(default_factory=list)
     crs: str | None = None
     usually_degrees: bool = False
+    dropped: dict[str, int] = field(default_factory=dict)
+    """Once it is chosen: how many of the file's features are left out, for each reason."""
 
-    def add(self, shape: shapely.Geometry | None, attributes: dict[str, Any]) -> None:
+    def add(self, shape: shapely.Geometry | None, attributes: dict[str, Any], place: str) -> None:
         """Add a geometry, as one feature for each of its parts."""
         if shape is None or shape.is_empty:
-            return
-        if hasattr(shape, "geoms"):
+            self.features.append(Feature(shapely.GeometryCollection(), attributes, place))
+        elif hasattr(shape, "geoms"):
             for part in shape.geoms:
-                self.add(part, attributes)
+                if not part.is_empty:
+                    self.add(part, attributes, place)
         else:
-            self.features.append(Feature(shapely.force_2d(shape), attributes))
+            self.features.append(Feature(shapely.force_2d(shape), attributes, place))

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import shapely
@@ -23,22 +24,32 @@ from .ogr import read_ogr
 
 _FORMATS = ".geojson", ".kml", ".shp", ".gpkg", ".gdb"
 _LINKING = ".vrt", ".gml", ".qlr", ".qgs", ".qgz", ".lyr", ".lyrx"
-_WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?[ZM]{0,2} ?\(+\s*-?\d", re.IGNORECASE)
+_UNREAD = ".dxf", ".dwg", ".gml", ".tab", ".mif", ".gpx", ".fgb", ".kmz", ".zip"
+_WKT = re.compile(
+    r"(GEOMETRYCOLLECTION|(MULTI|CURVE)?(POINT|LINESTRING|POLYGON)|LINEARRING|CIRCULARSTRING|(MULTI|COMPOUND)CURVE|"
+    r"MULTISURFACE) ?[ZM]{0,2}\s*\([\s(]*([-+.\d]+\s+[-+.\d]|[A-Z]{5,} ?[ZM]{0,2} ?\()",
+    re.IGNORECASE,
+)
+_SRID = re.compile(r"SRID=(\d+);", re.IGNORECASE)
 
 
-def read_layers(source: Source) -> list[Layer] | None:
-    """The layers of a GIS file; None for a table of coordinates or a document of another kind."""
+def read_layers(source: Source) -> list[Layer] | Node | None:
+    """The layers of a GIS file; a YAML or JSON document of another kind; or None for a table."""
     if source.suffix in _LINKING:
         raise InputError("a file of this kind points elsewhere, which is not followed; export a GeoPackage")
     if source.suffix in (".csv", ".tsv", ".txt", ".wkt"):
         return _read_wkt(source.path)
     if source.suffix in DOCUMENTS:
         root = Node(read_document(source.path))
-        return [read_geojson(root, source.path.stem)] if is_geojson(root) else None
+        return [read_geojson(root, source.path.stem)] if is_geojson(root) else root
     if source.suffix not in (*_FORMATS, ".zip", ".kmz"):
         return None
     with unpacked(source.path) as files:
         paths = {next((p for p in file.parents[:1] if p.suffix.lower() == ".gdb"), file) for file in files}
+        stems = {path.stem for path in paths if path.suffix.lower() in _FORMATS}
+        unread = [p.name for p in sorted(paths) if p.suffix.lower() in _UNREAD and p.stem not in stems]
+        if unread and stems and source.layer is None:
+            raise InputError(f"its {listed(unread)} cannot be read; convert that, or add layer: {min(stems)}")
         layers = [
             layer
             for path in sorted(paths)
@@ -50,8 +61,14 @@ def read_layers(source: Source) -> list[Layer] | None:
     return layers
 
 
-def chosen_layer(source: Source, layers: list[Layer], fits: Callable[[Feature], bool], what: str) -> Layer:
-    """The one layer with features that fit, holding only those. `what` names them for the user."""
+def chosen_layer(
+    source: Source, layers: list[Layer], fits: Callable[[Feature], bool], what: str, whole: bool = True
+) -> Layer:
+    """The one layer with features that fit, holding only those. `what` names them for the user.
+
+    If it is wanted `whole`, a feature of it that has attributes and no shape to read is an error.
+    """
+    counts = [_count(layers)]
     if source.layer is not None:
         named = [layer for layer in layers if is_among(layer.name, source.layer)]
         if not named:  # in KML, users know a shape by its own name
@@ -62,7 +79,7 @@ def chosen_layer(source: Source, layers: list[Layer], fits: Callable[[Feature], 
         if not any(layer.features for layer in named):
             raise InputError(f"layer is {source.layer!r}; choose from {listed(la.name for la in layers)}")
         layers = named
-    count = {layer.name: len(layer.features) for layer in layers}
+    counts.append(_count(layers))
     for key, wanted in source.where.items():
         known = {name for layer in layers for feature in layer.features for name in feature.attributes}
         if not is_among(key, list(known)):
@@ -70,6 +87,15 @@ def chosen_layer(source: Source, layers: list[Layer], fits: Callable[[Feature], 
                 f"where names {key!r}, which no feature has; choose from {listed(sorted(map(str, known)))}"
             )
         layers = [replace(la, features=[f for f in la.features if _has(f, key, wanted)]) for la in layers]
+    counts.append(_count(layers))
+    for feature in (f for layer in layers for f in layer.features if whole and f.shape.is_empty):
+        if any(value not in (None, "") and value == value for value in feature.attributes.values()):
+            raise InputError(
+                f"{feature.name} has no shape that can be read; draw it again, remove it, or pick the "
+                "others with `where`"
+            )
+    layers = [replace(la, features=[f for f in la.features if not f.shape.is_empty]) for la in layers]
+    counts.append(_count(layers))
     usable = [layer for layer in layers if any(map(fits, layer.features))]
     if not usable:
         remedy = " under `where`; check it" if source.where else "; name a file or a layer that has some"
@@ -77,11 +103,17 @@ def chosen_layer(source: Source, layers: list[Layer], fits: Callable[[Feature], 
     if len(usable) > 1:
         names = [layer.name for layer in usable]
         raise InputError(f"the layers {listed(names)} each hold {what}; add, for example, layer: {names[0]}")
-    layer = replace(usable[0], features=list(filter(fits, usable[0].features)))
-    if others := len(usable[0].features) - len(layer.features):
+    features = list(filter(fits, usable[0].features))
+    limits.within(len(features), limits.FEATURES, "features", "clip the layer to the site")
+    if others := counts[-1] - len(features):
         source.note(f"only its {what} are used, and {others:,} other features are left out.")
-    limits.within(count[layer.name], limits.FEATURES, "features", "clip the layer to the site")
-    return layer
+    reasons = "in other layers", "not under `where`", "with no shape", f"no {what}"
+    lost = (before - after for before, after in pairwise([*counts, len(features)]))
+    return replace(usable[0], features=features, dropped=dict(zip(reasons, lost, strict=True)))
+
+
+def _count(layers: list[Layer]) -> int:
+    return sum(len(layer.features) for layer in layers)
 
 
 def _has(feature: Feature, key: str, wanted: object) -> bool:
@@ -96,18 +128,36 @@ def _read(path: Path, source: Source) -> list[Layer]:
 
 
 def _read_wkt(path: Path) -> list[Layer] | None:
-    """A table with its shapes as well-known text, as QGIS saves one."""
+    """A table with its shapes as well-known text, as QGIS and PostGIS save one, or bare lines of it."""
     with open_text(path, limits.TABLE_BYTES) as file:
         first = file.readline(100_000)
-        if not _WKT.search(first + file.read(2_000)):
+        if not _WKT.search(first + file.read(20_000)):
             return None
         file.seek(0)
-        layer = Layer(path.stem)
+        lines = file.readlines()
+    delimiter = max(DELIMITERS[:-1], key=first.count)
+    if _WKT.search(first) or delimiter not in first:
+        rows = {
+            at: {"wkt": line} for at, line in enumerate(lines, 1) if line.strip() and (at > 1 or "(" in line)
+        }
+    else:
+        reader = csv.DictReader(lines, delimiter=delimiter)
         try:
-            rows = csv.DictReader(file, delimiter=max(DELIMITERS[:-1], key=first.count))
-            for row in [{"wkt": line} for line in file] if _WKT.match(first) else rows:
-                text = next((cell for cell in row.values() if _WKT.match(str(cell))), None)
-                layer.add(shapely.from_wkt(text), row)
-        except (csv.Error, shapely.GEOSException, TypeError) as error:
+            rows = {}
+            for row in reader:
+                rows[reader.line_num] = row
+        except csv.Error as error:
             raise InputError(f"its shapes cannot be read ({error}); save it as a GeoPackage") from None
-    return [layer] if layer.features else None
+    layer, codes = Layer(path.stem), set()
+    for line, row in rows.items():
+        text = next((cell for cell in row.values() if isinstance(cell, str) and _WKT.search(cell)), "")
+        found = _WKT.search(text)
+        try:
+            shape = found and shapely.from_wkt(text[found.start() : text.rfind(")") + 1], on_invalid="fix")
+        except (shapely.GEOSException, NotImplementedError):
+            shape = None
+        layer.add(shape, row, f"line {line}")
+        codes |= set(_SRID.findall(text[:40]))
+    if len(codes) > 1:
+        raise InputError(f"its shapes are in the systems {listed(sorted(codes))}; save them in one")
+    return [replace(layer, crs=f"EPSG:{codes.pop()}" if codes - {"0"} else None)]

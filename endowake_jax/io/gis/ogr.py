@@ -40,8 +40,9 @@ def read_ogr(path: Path, source: Source) -> list[Layer]:
                 limits.within(len(shapes), limits.FEATURES, "features", "clip the layer to the site")
                 crs = None if "Undefined" in (meta["crs"] or "")[:40] else meta["crs"]
                 layers.append(Layer(path.stem if copy.suffix == ".shp" else name, crs=crs))
-                for shape, *values in zip(shapely.from_wkb(shapes), *fields, strict=True):
-                    layers[-1].add(shape, dict(zip(meta["fields"], values, strict=True)))
+                rows = zip(shapely.from_wkb(shapes, on_invalid="fix"), *fields, strict=True)
+                for at, (shape, *values) in enumerate(rows, 1):
+                    layers[-1].add(shape, dict(zip(meta["fields"], values, strict=True)), f"feature {at}")
         except (errors.DataSourceError, errors.DataLayerError, shapely.GEOSException, UnicodeError) as error:
             reason = str(error).replace(str(copy), path.name)[:200]
             raise InputError(f"this file cannot be read ({reason}); export it again") from None

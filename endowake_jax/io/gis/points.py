@@ -11,7 +11,8 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...model import checks
 from ...model.notes import ColumnRead
-from ..source import Source
+from ..node import Node
+from ..source import Source, row_counts
 from ..tables import columns
 from ..tables.choice import Candidates, TableCandidates
 from ..tables.columns import Column
@@ -25,6 +26,8 @@ from .layers import chosen_layer, read_layers
 
 XY = {"x": columns.X, "y": columns.Y, "longitude": columns.LONGITUDE, "latitude": columns.LATITUDE}
 _HEMISPHERES = ("longitude", "west", "east"), ("latitude", "south", "north")
+_DATUMS = {"wgs 84": 4326, "etrs 89": 4258, "ed 50": 4230, "osgb 36": 4277, "nad 27": 4267, "nad 83": 4269}
+_DATUMS |= {"dhdn": 4314, "agd 66": 4202, "agd 84": 4203, "sad 69": 4618}
 _NO_HEMISPHERE = re.compile(r"['’]s\b|\bm\W+s\b", re.IGNORECASE)  # a possessive, or the S of D M S
 
 
@@ -55,7 +58,10 @@ class Located:
 
 def locate_points(source: Source, attributes: dict[str, Column]) -> Located:
     """The points of any table or GIS file, with those of the `attributes` that it has."""
-    if (layers := read_layers(source)) is not None:
+    layers = read_layers(source)
+    if isinstance(layers, Node):
+        raise InputError("this file holds no GeoJSON; give a table or a GIS file of points")
+    if layers is not None:
         return in_layers(source, layers, attributes)
     return in_table(find_columns(source, XY | attributes, "x_m,y_m"), attributes)[0]
 
@@ -111,7 +117,7 @@ def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column]
         numbers[key] = _numbers(each.heading.text, cells(each)) * column.units.get(unit, 1.0)
         read.append(ColumnRead(column.role, each.heading.text, unit))
     xy = shapely.get_coordinates([feature.shape for feature in layer.features])
-    details = {"columns": tuple(read), "rows_used": len(xy)}
+    details = {"columns": tuple(read)} | row_counts(len(xy), layer.dropped)
     located = Located(
         coordinates_of(layer, xy, source), details, said, numbers=numbers, headings=list(map(str, names))
     )
@@ -155,18 +161,33 @@ def _in_degrees(xy: Floats, table: Table, source: Source) -> Coordinates:
         if said & {negative, negative[0]} and not said & {positive, positive[0]}:
             xy = np.where(np.arange(2) == axis, -np.abs(xy), xy)
     geographic = source.crs is not None and systems.unit_m(source.crs) is None
-    return Coordinates(xy, source.crs if geographic else systems.WGS84)
+    headed = _headed_code(table.heading("longitude")) or _headed_datum(table, "longitude", "latitude")
+    return Coordinates(xy, source.crs if geographic else headed, in_degrees=True)
+
+
+def _headed_code(heading: str) -> str | None:
+    found = re.search(r"EPSG\W?(\d{4,5})", heading, re.IGNORECASE)
+    return found and f"EPSG:{found[1]}"
+
+
+def _headed_datum(table: Table, *keys: str) -> str | None:
+    words = " ".join(words_of(" ".join(map(table.heading, keys))))
+    return next(
+        (f"EPSG:{code}" for datum, code in _DATUMS.items() if re.search(rf"\b{datum}\b", words)), None
+    )
 
 
 def _on_the_plane(xy: Floats, table: Table, source: Source) -> Coordinates:
-    headed = re.search(r"EPSG\W?(\d{4,5})", table.heading("x"), re.IGNORECASE)
-    crs = source.crs or (
-        f"EPSG:{headed[1]}" if headed else systems.WGS84 if table.units["x"] == "deg" else None
-    )
+    datum = _headed_datum(table, "x", "y")
+    crs = source.crs or _headed_code(table.heading("x"))
+    if crs is None and table.units["x"] == "deg":
+        return Coordinates(xy, datum, in_degrees=True)
     if crs is not None and table.units["x"] and (unit_m := systems.unit_m(crs)):
         # Back to the system's own unit, which decides between the two kinds of foot.
         xy = xy / (table.factor("x") if abs(table.factor("x") / unit_m - 1) < 1e-4 else unit_m)
     if not table.has("longitude", "latitude"):
-        return Coordinates(xy, crs)
+        return Coordinates(xy, crs, datum=datum)
     degrees = np.column_stack([table.values["longitude"], table.values["latitude"]])
-    return Coordinates(xy, crs, also_degrees=degrees if (np.abs(degrees) <= (360, 90)).all() else None)
+    return Coordinates(
+        xy, crs, datum=datum, also_degrees=degrees if (np.abs(degrees) <= (360, 90)).all() else None
+    )

@@ -1,7 +1,9 @@
 """Coordinate systems. pyproj is imported on first use."""
 
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +11,18 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
+from . import datums
 
 if TYPE_CHECKING:
-    from pyproj import CRS, Transformer
+    from pyproj import CRS
 
 WGS84 = "EPSG:4326"
 _SCALE_ERROR = 0.005  # UTM errs by 0.1% within its zone, and Web Mercator by 50% in Europe
+_NAMES_A_FILE = re.compile(
+    r"""(grids|\bfile|\bmodel)["\s]*[=:](?!["\s]*@null(?![^"\s]))|\binit["\s]*[=:](?!["\s]*(epsg|esri):\d+\b)|"""
+    r"""\+\w+=\S*[/\\]|PARAMETERFILE|PROJ4_GRIDS|difference file""",
+    re.IGNORECASE,
+)
 
 
 @lru_cache(maxsize=32)
@@ -23,11 +31,14 @@ def system(text: str) -> "CRS":
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
-    if re.search(r"\+\w+=\S*[/\\]|PARAMETERFILE\[[^\]]*/", text):
+    spelt = text
+    with suppress(ValueError, RecursionError):  # JSON can spell any letter as an escape
+        spelt = json.dumps(json.loads(text))
+    if _NAMES_A_FILE.search(spelt):
         raise InputError("crs points to another file or an address, which is not read; give an EPSG code")
     try:
-        crs = CRS.from_user_input(text)
-    except CRSError:
+        crs = CRS.from_user_input(re.sub(r"^\s*\+?init=(\w+:\d+)(\s+\+no_defs)?\s*$", r"\1", text))
+    except (CRSError, ValueError):
         raise InputError(f"crs {text[:60]!r} is not known; give a code such as EPSG:25832") from None
     crs = crs.sub_crs_list[0] if crs.is_compound else crs
     if not (crs.is_projected or crs.is_geographic):
@@ -53,26 +64,54 @@ def from_cf(attributes: Mapping[str, Any]) -> str | None:
 
 def code(text: str) -> str:
     """The system's code, such as `EPSG:25832`, or `text` if it has none."""
-    authority = system(text).to_authority()
-    return ":".join(authority) if authority else text
+    return _authority(text) or text
 
 
 def name(text: str) -> str:
     """For example `ETRS89 / UTM zone 32N (EPSG:25832)`."""
     crs = system(text)
-    if authority := crs.to_authority():
-        return f"{crs.name} ({':'.join(authority)})"
+    if authority := _authority(text):
+        return f"{system(authority).name} ({authority})"
     return text[:80] if crs.name == "unknown" else crs.name
 
 
-def converted(xy: Floats, source: str, target: str) -> Floats:
-    """(n, 2) points, east first, in another system; infinite where that system does not reach."""
+def converted(
+    xy: Floats, source: str, target: str, at: Floats | None = None, note: Callable[[str], None] | None = None
+) -> Floats:
+    """(n, 2) points, east first, in another system; infinite where that system does not reach.
+
+    The datum is shifted as suits the longitude and latitude `at`, or else the points' own. `note` hears
+    of a shift that is not exact.
+    """
     if not len(xy) or system(source) == system(target):
         return xy
-    return np.column_stack(_transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+    place = degrees_of(source, xy[len(xy) // 2]) if at is None else at
+    with _convertible(source, target):
+        found = datums.conversion(system(source), system(target), *place)
+    if found is None:
+        raise InputError(
+            f"no shift is known here between the datums of {name(source)} and {name(target)}, which may lie "
+            "hundreds of metres apart; name each system by its EPSG code, or add +towgs84 to its PROJ string"
+        )
+    if found.remark and note is not None:
+        note(found.remark)
+    return _through(found.transformer, xy)
 
 
-def wrapped(longitude: Floats, around: float) -> Floats:
+def roughly(xy: Floats, source: str, target: str) -> Floats:
+    """As `converted`, but with no promise of the datum, for judging what is near."""
+    if not len(xy) or system(source) == system(target):
+        return xy
+    with _convertible(source, target):
+        return _through(datums.unshifted(system(source), system(target)), xy)
+
+
+def is_on_the_globe(text: str, point: Floats) -> bool:
+    """Whether a point of the system can be given in WGS 84."""
+    return datums.conversion(system(text), system(WGS84), *degrees_of(text, point)) is not None
+
+
+def wrapped(longitude: Floats, around: Floats | float) -> Floats:
     """The same meridians, counted within 180° of another."""
     return longitude - 360 * np.round((longitude - around) / 360)
 
@@ -85,7 +124,7 @@ def unit_m(text: str) -> float | None:
 
 def utm_zone(text: str, point: Floats) -> str:
     """The code of the WGS 84 UTM zone that holds a point of the given system."""
-    longitude, latitude = _degrees(text, point)
+    longitude, latitude = degrees_of(text, point)
     return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}"
 
 
@@ -107,24 +146,38 @@ def _step(text: str, point: Floats, along: tuple[int, int]) -> tuple[float, floa
     """The true bearing of a short step on the map, and its length on the ground for each unit."""
     from pyproj import Geod
 
-    start, end = _degrees(text, point), _degrees(text, point + 100.0 * np.array(along))
+    start, end = degrees_of(text, point), degrees_of(text, point + 100.0 * np.array(along))
     bearing_deg, _, length_m = Geod(ellps="WGS84").inv(*start, *end)
     return float(bearing_deg), float(length_m) / 100
 
 
-def _degrees(text: str, point: Floats) -> tuple[float, float]:
-    longitude, latitude = converted(point[None], text, WGS84)[0].tolist()
-    if not (abs(longitude) <= 360 and abs(latitude) <= 90):
+def degrees_of(text: str, point: Floats) -> Floats:
+    """The longitude and latitude of a point, to within a datum shift."""
+    degrees = roughly(point[None], text, WGS84)[0]
+    if not (np.abs(degrees) <= (540, 90)).all():
         raise InputError(f"({point[0]:.8g}, {point[1]:.8g}) is no place in {name(text)}; check the crs")
-    return longitude, latitude
+    return degrees
 
 
 @lru_cache(maxsize=32)
-def _transformer(source: str, target: str) -> "Transformer":
-    from pyproj import Transformer
+def _authority(text: str) -> str | None:
+    """PROJ also offers a code that shares only the ellipsoid, and would so invent a datum."""
+    crs = system(text)
+    found = None if crs.is_bound else crs.to_authority()
+    return ":".join(found) if found and datums.are_one(crs, system(":".join(found))) else None
+
+
+def _through(transformer: Any, xy: Floats) -> Floats:
+    if len(xy) == 1:  # pyproj takes an array of one for a number
+        return np.array([transformer.transform(*xy[0].tolist())])
+    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+
+
+@contextmanager
+def _convertible(source: str, target: str) -> Iterator[None]:
     from pyproj.exceptions import ProjError
 
     try:
-        return Transformer.from_crs(system(source), system(target), always_xy=True)
+        yield
     except ProjError:
         raise InputError(f"{name(source)} cannot be converted to {name(target)}; check the crs") from None

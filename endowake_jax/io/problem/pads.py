@@ -20,6 +20,7 @@ from .surfaces import DEPTH, is_upward, money_column, require_currency
 _COST = replace(columns.COST, names="cost costkw", within=r"\bcosts?\b", unless="^site cost", optional=True)
 # On land, an elevation or a z is the height of the ground.
 _DEPTH = replace(DEPTH, within=r"^(water|sea ?bed|sea) depth|^depth (lat|msl|below)|wassertiefe", letters="")
+_OPTIONAL = "cost_kw", "depth_m", "site_cost"
 _MONEY = re.compile("cost|capex|price|kosten|penalt", re.IGNORECASE)
 _MOST_UNNAMED_KW = 30_000  # more than any turbine makes
 
@@ -31,17 +32,18 @@ class Pads(NamedTuple):
     site_cost: PadValues | None
 
 
-def pad_lists(problem: Source, value: Any, currency: str | None) -> list[PointList]:
-    """The candidates in their own system. Their `site_cost` is read only in a `currency`."""
-    attributes = {
-        "cost_kw": _COST,
-        "depth_m": _DEPTH,
-        "site_cost": money_column(currency or "", "site_cost", "^site cost"),
-    }
-    if currency is None:
-        attributes["site_cost"] = replace(attributes["site_cost"], optional=True)
+def pad_lists(problem: Source, value: Any, currency: str | None, depths: bool) -> list[PointList]:
+    """The candidates in their own system.
+
+    Their `site_cost` is read only in a `currency`, and a file's depths only if `depths` are wanted, so
+    that a column which the problem does not ask for changes nothing.
+    """
+    site_cost = replace(money_column(currency or "", "site_cost", "^site cost"), optional=currency is None)
+    attributes = {"cost_kw": _COST, "depth_m": replace(_DEPTH, optional=not depths), "site_cost": site_cost}
     lists = point_lists(problem, value, "site.candidates", attributes)
     for source, place, points, in_file in lists:
+        if in_file and not depths:
+            points.numbers.pop("depth_m", None)
         if currency is not None and (column := points.column("site_cost")):
             with located(place):
                 require_currency(source, "site_cost", column.heading, currency)
@@ -86,7 +88,8 @@ def _checked(pads: PointList) -> PointList:
             numbers["depth_m"] = -depths if known.any() and is_upward(source, known, "depth") else depths
             if gaps := len(depths) - len(known):
                 source.note(f"{gaps:,} of its candidates have no depth, so no turbine may stand on them.")
-    return pads._replace(located=replace(points, numbers=numbers))
+    read = tuple(c for c in points.details.get("columns", ()) if c.role in numbers or c.role not in _OPTIONAL)
+    return pads._replace(located=replace(points, numbers=numbers, details=points.details | {"columns": read}))
 
 
 def _is_in_kw(source: Source, points: Located, costs: Floats | None) -> bool:

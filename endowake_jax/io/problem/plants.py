@@ -8,8 +8,9 @@ from ...errors import located
 from ...model import checks
 from ...model.site import Area, Grid
 from .. import windio
+from ..gis.drawings import Drawing, Drawings
 from ..gis.frame import Coordinates, Frame
-from ..gis.shapes import Drawings, windio_drawings
+from ..gis.shapes import windio_drawings
 from ..node import Node
 from ..source import Source, listed
 from . import schema
@@ -35,6 +36,19 @@ def plant_ground(source: Source, site: Node) -> Drawings:
         return windio_drawings(replace(source, part="site"), str(source.path), site)
 
 
+def plant_exclusions(source: Source, site: Node) -> list[Drawing]:
+    """The exclusions of a windIO site whose boundary the problem file replaces."""
+    if "exclusions" not in site:
+        return []
+    source.note(
+        "its exclusions hold within the problem file's boundary; `exclusions: []` under site drops them."
+    )
+    only = Node({"exclusions": site["exclusions"].value}, site.path)
+    with located(source.path):
+        drawings = windio_drawings(replace(source, part="site.exclusions"), str(source.path), only)[0]
+    return [replace(each, may_miss=True) for each in drawings]
+
+
 def plant_layouts(plant: Plant, file: schema.ProblemFile, site: Area | Grid) -> list[Floats]:
     """The windIO farm's layouts, and notes on what else the file holds."""
     source, farm = replace(plant.source, part="layouts"), plant.farm
@@ -43,7 +57,8 @@ def plant_layouts(plant: Plant, file: schema.ProblemFile, site: Area | Grid) -> 
     if farm is None:
         return []
     with located(source.path):
-        if unused := windio.unused_keys(farm):
+        used = ("electrical_substations",) if getattr(file, "cables", None) else ()
+        if unused := [key for key in windio.unused_keys(farm) if key not in used]:
             source.note(f"the model does not use the farm's {listed(unused)}.")
         if file.layouts is not None:
             return []

@@ -66,10 +66,11 @@ def point_lists(problem: Source, value: Any, place: str, attributes: dict[str, C
 
 def placed(lists: list[PointList], frame: Frame, what: str) -> Points:
     """The lists as one, in the site's metres. `what` names the points for the user."""
-    xy_m, names, values = [np.zeros((0, 2))], [], {}
+    xy_m: list[Floats] = [np.zeros((0, 2))]
+    names, values = [], {}
     for source, place, points, in_file in lists:
         with located(place):
-            xy, system = frame.metres(points.coordinates, source)
+            xy, system = frame.metres(points.coordinates, source, anywhere=True)
             checks.not_degrees("x and y", xy)
         if in_file:
             source.record(f"{len(xy):,} {what} {system}", **points.details)
@@ -99,6 +100,8 @@ def _inline(entries: list[Node], crs: str | None, attributes: dict[str, Column])
             raise InputError(f"{entry.path} is {entry.value!r:.40}; give [x, y] in metres")
     names = [str(entry["name"].value) if "name" in entry else "" for entry in entries]
     given = [key for key in attributes if any(key in entry for entry in entries)]
-    numbers = {key: np.array([entry.optional(key) for entry in entries], np.float64) for key in given}
+    numbers: dict[str, Floats] = {
+        key: np.array([entry.optional(key) for entry in entries], np.float64) for key in given
+    }
     coordinates = Coordinates(checks.points("the coordinates", xy), crs)
     return Located(coordinates, texts={"name": {"name": names}}, numbers=numbers)

@@ -3,21 +3,25 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import shapely
 
+from ...arrays import Floats
 from ...errors import InputError, located
 from ...model import checks
 from ...model.geometry import circle
 from ...model.site import Area, Grid
 from ...model.surface import PadValues, Raster
+from ..gis import systems
+from ..gis.drawings import Drawing, Drawings
 from ..gis.frame import Coordinates, Frame
-from ..gis.shapes import Drawing, Drawings, Kind, read_drawings, shapes_from
+from ..gis.shapes import Kind, read_drawings, shapes_from
 from ..node import Node
 from ..source import Source
 from ..tables.columns import Column
 from . import schema
 from .pads import pad_lists, read_pads
-from .plants import Plant, plant_ground
+from .plants import Plant, plant_exclusions, plant_ground
 from .point_lists import Points, placed, point_lists
 from .schema import Name, Number, Section, Whole, parse
 from .surfaces import extent, plant_depth, read_depth
@@ -90,7 +94,7 @@ def read_places(
         return plant_depth(plant, frame, ground) if plant and needs_depth else None
 
     if isinstance(section, AreaSite):
-        return _area(problem, section, plant, currency, depth)
+        return _area(problem, section, plant, currency, needs_depth, depth)
     assert isinstance(section, GridSite)
     shape = parse(GridShape, section.grid, "site.grid").given()
     with located("site"):
@@ -105,15 +109,18 @@ def _area(
     section: AreaSite,
     plant: Plant | None,
     currency: str | None,
+    needs_depth: bool,
     depth: Callable[[Frame, shapely.Geometry], Raster | None],
 ) -> Places:
     outlines, exclusions = _drawings(problem, section.boundary, "site.boundary")
     if section.circle is not None:
         outlines += _drawings(problem, {"circle": section.circle}, "site")[0]
-    if not outlines and plant and plant.site:
+    if plant and plant.site and not outlines:
         outlines, exclusions = plant_ground(plant.source, plant.site)
+    elif plant and plant.site and not exclusions and section.exclusions is None:
+        exclusions = plant_exclusions(plant.source, plant.site)
     exclusions = exclusions + _drawings(problem, section.exclusions, "site.exclusions")[0]
-    lists = pad_lists(problem, section.candidates, currency)
+    lists = pad_lists(problem, section.candidates, currency, needs_depth or currency is not None)
     layers = [each.coordinates for each in outlines] + [each.located.coordinates for each in lists]
     with located("site"):
         if not layers or not len(layers[0].xy):
@@ -121,7 +128,7 @@ def _area(
         frame = Frame.choose(section.crs, layers + [each.coordinates for each in exclusions])
     polygons: list[shapely.Geometry] = []
     for outline in outlines:
-        polygons += outline.polygons(frame)
+        polygons += outline.outlines(frame)
         frame = frame.around(shapely.get_coordinates(polygons))
     boundary = shapely.union_all(polygons) if polygons else None
     options = section.given("boundary", "circle", "exclusions", "candidates", "crs", "depth")
@@ -134,20 +141,31 @@ def _area(
                 raise InputError(f"site.{key} is given, and the candidates have {what} too; keep one of them")
             if column is not None:
                 options[key] = column
-    closed = [shape for exclusion in exclusions for shape in exclusion.polygons(frame, anywhere=True)]
+    closed = [shape for exclusion in exclusions for shape in exclusion.exclusions(frame)]
+    if frame.crs is not None and not systems.is_on_the_globe(frame.crs, frame.centre_m):
+        problem.note(
+            "site.crs has no known datum shift to WGS 84, so results have no longitude and latitude."
+        )
     if "depth" not in options:
         options["depth"] = depth(frame, boundary or shapely.multipoints(options["candidates"]))
     with located("site"):
         return Places(Area(boundary, closed, crs=frame.crs, **options), pads and pads.site_cost)
 
 
-def read_shapes(problem: Source, value: Any, place: str, site: Grid | Area) -> list[shapely.Geometry]:
+def read_shapes(
+    problem: Source, value: Any, place: str, site: Grid | Area, beside_m: Floats | None = None
+) -> list[shapely.Geometry]:
     """Polygons in the site's metres, each with its buffer, from a `value` in the forms of `exclusions`.
 
-    `place` is the value's key in the problem file, such as `cables.avoid`.
+    `place` is the value's key in the problem file, such as `cables.avoid`. Shapes far from the site are
+    left out, unless they lie between it and the points `beside_m`.
     """
     frame = Frame.of(site)
-    return [shape for each in _drawings(problem, value, place)[0] for shape in each.polygons(frame, True)]
+    if frame.box_m is not None and beside_m is not None:
+        frame = frame.around(np.vstack([frame.box_m, beside_m]))
+    return [
+        shape.covering() for each in _drawings(problem, value, place)[0] for shape in each.exclusions(frame)
+    ]
 
 
 def read_points(

@@ -40,6 +40,11 @@ def window(field: Field, frame: Frame, source: Source, clean: Cleaner) -> Window
     box = frame.box_m + np.array([[-_MARGIN_M], [_MARGIN_M]])
     if isinstance(field, Scattered):
         return _triangulated(field, frame, box, source, clean)
+    return _gridded(field, frame, box, source, clean)
+
+
+def _gridded(field: Nodes, frame: Frame, box: Floats, source: Source, clean: Cleaner) -> Window:
+    assert frame.box_m is not None
     if not all(
         len(axis) > 1 and (np.diff(axis) * (axis[-1] - axis[0]) > 0).all() for axis in (field.x, field.y)
     ):
@@ -52,7 +57,11 @@ def window(field: Field, frame: Frame, source: Source, clean: Cleaner) -> Window
     )
 
     def on_axes(xy_m: Floats) -> Floats:
-        xy = xy_m if own is None or frame.crs is None else systems.converted(xy_m, frame.crs, own)
+        xy = (
+            xy_m
+            if own is None or frame.crs is None
+            else systems.converted(xy_m, frame.crs, own, frame.centre_deg, source.note)
+        )
         if field.turned is not None:
             return np.linalg.solve(field.turned[:, :2], (xy - field.turned[:, 2]).T).T
         if degrees:
@@ -60,7 +69,7 @@ def window(field: Field, frame: Frame, source: Source, clean: Cleaner) -> Window
         return xy
 
     if degrees:
-        longitude = systems.converted(box.mean(axis=0)[None], frame.crs or "", own or "")[0, 0]
+        longitude = frame.centre_in(Coordinates(edge, own))[0]
         field = _around(field, longitude)
     reach = on_axes(edge)
     if not _overlaps(field, reach):
