@@ -18,11 +18,14 @@ except ImportError:
     raise BackendError("Gurobi is not installed") from None
 
 _USER_CUT = -1
+_DENOMINATOR = 2520  # a multiple of every number up to ten
 _BELOW_ZERO = -7.390851332e-5
 """The lower limit of a continuous variable under lazy cuts; any small number that is not round will do.
 
 If all the rows and limits that Gurobi can see are whole numbers, it can infer that the objective moves in
 whole steps, and prunes every node that cannot gain a full step. The cuts to come make that untrue.
+A variable that stands in an uneven row needs no such limit, and is better without: the relaxation would
+park losses on empty sites, which loosens every node's bound and costs pivots.
 """
 
 
@@ -68,7 +71,6 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
         settings = {"Seed": seed, "MIPGap": 0, "FeasibilityTol": FEASIBILITY, "IntFeasTol": FEASIBILITY}
         if hooks.lazy:  # Gurobi's heuristics do not know the oracle, which rejects what they find
             settings |= {"LazyConstraints": 1, "Heuristics": 0, "SimplexPricing": 1}
-            vector.LB = np.where(model.binary, 0, _BELOW_ZERO)
         if model.sos2:  # the highest care, as in the paper, because of the big-M rows
             settings |= {"NumericFocus": 3, "Heuristics": 0.05 if start is None else 0}
             vector.BranchPriority = np.array(model.binary, int)
@@ -76,6 +78,9 @@ def branch(model: LinearModel, hooks: Hooks, clock: Clock, seed: int) -> Outcome
             settings |= {"Cuts": 0}
         for name, value in (settings | {"TimeLimit": clock.left}).items():
             solver.setParam(name, value)
+        if hooks.lazy and not all(model.binary):
+            uneven = np.isin(model.names, _in_uneven_rows(solver))
+            vector.LB = np.where(uneven | model.binary, 0, _BELOW_ZERO)
         solver.optimize(callback)
         if failures:
             raise failures[0]
@@ -127,6 +132,22 @@ def _loaded(model: LinearModel, integer: bool, unit: float = 1.0) -> Iterator[tu
                 f"Gurobi's licence is too small for this model ({len(kinds):,} variables, "
                 f"{len(model.limits):,} rows)"
             ) from None
+
+
+def _in_uneven_rows(solver: Any) -> list[str]:
+    """The variables of rows that outlast presolve, and whose coefficients are in no simple ratio."""
+    try:
+        presolved = solver.presolve()
+    except gp.GurobiError:  # it found no feasible point, or was stopped; the solve itself will say so
+        return []
+    with presolved:
+        entries = presolved.getA().tocoo()
+        largest = np.zeros(entries.shape[0])
+        np.maximum.at(largest, entries.row, np.abs(entries.data))
+        steps = _DENOMINATOR * entries.data / largest[entries.row]
+        rows = entries.row[np.abs(steps - steps.round()) > 0.05]
+        variables = presolved.getVars()
+        return [variables[i].VarName for i in np.unique(entries.col[np.isin(entries.row, rows)])]
 
 
 def _status(solver: Any, clock: Clock) -> Any:
