@@ -8,6 +8,7 @@ from pathlib import Path
 from endowake_jax.api import calibrated
 from endowake_jax.atomic import check_output, replacing
 from endowake_jax.errors import InputError
+from endowake_jax.flow.evaluator import form_of
 from endowake_jax.model.problem import Problem
 
 from .backends.choice import on_backend
@@ -28,7 +29,7 @@ def in_paper_form(problem: Problem, what: str, say: Callable[[str], None]) -> Pr
     """The problem as something that knows only the paper form must take it."""
     if reason := not_alone(problem):
         raise InputError(f"{reason}; use `endowake solve` with --method auto")
-    if problem.summed is None:
+    if not form_of(problem).continuous:
         return problem
     say(f"{what} knows only the paper form, so its figures are for the kernel's four numbers alone.")
     return problem.in_paper_form()

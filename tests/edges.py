@@ -136,9 +136,9 @@ def _costs(rng, kind, site):
 def _landing_on_a_knot(rng, problem, kind):
     """Move cut-in or the rated speed onto a speed that some turbine meets in a wake, to the last digits."""
     instance = Instance(replace(problem, layout=ew.Rules()))
-    shades = instance.shades(rng.permutation(instance.size)[:3])[:, 0]
+    deficits = instance.deficits(rng.permutation(instance.size)[:3])[:, 0]
     free = problem.wind.speed_ms[np.unique(problem.wind.direction_deg, return_index=True)[1], None]
-    slowing = problem.summed.amplitude_at(free) * np.sqrt(shades) if problem.summed else shades
+    slowing = problem.summed.amplitude_at(free) * np.sqrt(deficits) if problem.summed else deficits
     speeds = (free * (1 - slowing))[(slowing > 1e-3) & (slowing < 0.9)]
     if not len(speeds) or rng.random() < 0.2:
         return problem

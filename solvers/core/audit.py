@@ -7,7 +7,6 @@ import numpy as np
 
 from endowake_jax import limits
 from endowake_jax.arrays import Bools, Floats
-from endowake_jax.flow.evaluator import evaluator
 from endowake_jax.model.layouts import Points
 
 from .instance import Instance
@@ -27,12 +26,7 @@ class Audit:
         if self.x.any():
             slots = np.argsort(~self.x, axis=1, kind="stable")[:, : self.x.sum(axis=1).max()]
             points = Points(instance.xy_m[slots], np.take_along_axis(self.x, slots, 1).astype(float))
-            model = instance.summed
-            self.values += (
-                model.net_kw(points)
-                if model
-                else evaluator(instance.problem, instance.curve).power_kw(points)
-            )
+            self.values += instance.form.net_kw(points)
         self._rounding = 1e-10 * (instance.most * instance.free_kw.sum() + 1e-4 * np.abs(instance.cost).sum())
         self.checks = 0
 

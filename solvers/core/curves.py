@@ -1,7 +1,7 @@
 """The cases' power curves in compiled code, and the margin that keeps rounding from crossing a jump.
 
-A turbine's *shade* is what wakes have done to its wind: the deficit in the paper form, and the
-squared deficit e in the summed form. More turbines can only raise it.
+A turbine's deficit is what wakes have done to its wind: the relative loss of speed in the paper form,
+and its square e in the summed form. More turbines can only raise it.
 """
 
 import math
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-from endowake_jax.jit import compiled, inlined
+from endowake_jax.jit import inlined, scalar
 
 ROUNDING, SUMMED_ROUNDING = 1e-12, 1e-14
-"""Two ways of computing a shade differ by less than this, in the paper form and in the summed form."""
+"""Two ways of computing a deficit differ by less than this, in the paper form and in the summed form."""
 
 
 class Curves(NamedTuple):
@@ -21,9 +21,9 @@ class Curves(NamedTuple):
 
     knots: Floats
     coefficients: Floats
-    summed: bool
+    squared: bool
     margin: float
-    """Taken off each shade. A speed that lands on cut-in then runs, however it was rounded."""
+    """Taken off each deficit. A speed that lands on cut-in then runs, however it was rounded."""
 
     def only(self, cases: int | Ints) -> "Curves":
         at = np.atleast_1d(cases)
@@ -32,7 +32,7 @@ class Curves(NamedTuple):
 
 @inlined
 def curve_at(knots: Floats, coefficients: Floats, case: int, u: float) -> float:
-    """One case's expected-power curve at relative speed u, as `flow.cases.look_up` gives it."""
+    """One case's expected-power curve at relative speed u, as `flow.curves.look_up` gives it."""
     piece, length = 0, knots.shape[1]
     while length > 1:
         half = length // 2
@@ -46,20 +46,22 @@ def curve_at(knots: Floats, coefficients: Floats, case: int, u: float) -> float:
 
 
 @inlined
-def power_in(curves: Curves, case: int, shade: float) -> float:
-    least = max(shade - curves.margin, 0.0)
-    return curve_at(curves.knots, curves.coefficients, case, math.sqrt(least) if curves.summed else 1 - least)
+def power_in(curves: Curves, case: int, deficit: float) -> float:
+    least = max(deficit - curves.margin, 0.0)
+    return curve_at(
+        curves.knots, curves.coefficients, case, math.sqrt(least) if curves.squared else 1 - least
+    )
 
 
-def powers_in(curves: Curves, shades: Floats) -> Floats:
-    """kW at shades (directions, levels, ...)."""
-    flat = np.array(shades, order="C").reshape(len(curves.knots), shades.size // len(curves.knots))
+def powers_in(curves: Curves, deficits: Floats) -> Floats:
+    """kW at deficits (directions, levels, ...)."""
+    flat = np.array(deficits, order="C").reshape(len(curves.knots), deficits.size // len(curves.knots))
     _look_up(curves, flat)
-    return flat.reshape(shades.shape)
+    return flat.reshape(deficits.shape)
 
 
-@compiled
-def _look_up(curves: Curves, shades: Floats) -> None:
-    for case in range(len(shades)):
-        for at in range(shades.shape[1]):
-            shades[case, at] = power_in(curves, case, shades[case, at])
+@scalar
+def _look_up(curves: Curves, deficits: Floats) -> None:
+    for case in range(len(deficits)):
+        for at in range(deficits.shape[1]):
+            deficits[case, at] = power_in(curves, case, deficits[case, at])

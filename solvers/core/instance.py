@@ -15,7 +15,7 @@ from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
 from endowake_jax.model.turbine import Curve
-from endowake_jax.rules.feasibility import near_existing, too_close
+from endowake_jax.rules.separation import near_existing, too_close
 
 from .candidates import lay_candidates
 from .wakes import Wakes
@@ -69,18 +69,16 @@ class Instance(Wakes):
     def gain_kw(self) -> Floats:
         """The most that a turbine on each site can add to the objective."""
         if self.problem.resource and self.size:
-            return summed_evaluator(self.problem, "monotone").free_kw_at(self.xy_m) - self.cost
+            return evaluator(self.problem, "monotone").free_kw_at(self.xy_m) - self.cost
         return self.free_kw.sum() - self.cost
+
+    def pair_loss_kw(self, cases: Ints | slice = slice(None)) -> Floats:
+        """(cases, source, target): the single wakes' losses, but for pairs that never stand together."""
+        return self.singles.loss_kw.reshape(-1, self.size, self.size)[cases] * ~self.conflict
 
     def value(self, sites: Ints) -> float:
         """The objective, by the sweep."""
-        layout = Points.single(self.xy_m[sites])
-        power = (
-            self.summed.net_kw(layout)
-            if self.problem.existing and self.summed
-            else evaluator(self.problem, self.curve).power_kw(layout)
-        )
-        return float(power[0] - self.cost[sites].sum())
+        return float(self.form.net_kw(Points.single(self.xy_m[sites]))[0] - self.cost[sites].sum())
 
     def feasible(self, sites: Ints) -> bool:
         apart = self.conflict[np.ix_(sites, sites)].sum() == len(sites)
@@ -90,7 +88,7 @@ class Instance(Wakes):
         """The best sites, each at the power of a free turbine."""
         return best_gains(self.gain_kw, self.fewest, self.most)
 
-    def crowded(self) -> str:
+    def why_no_layout(self) -> str:
         """Why no layout exists, once that is known."""
         apart = f" {self.problem.layout.separation_d:g} D apart" if self.problem.separation_m else ""
         room = f" (there is room for at most {self.most})" if self.most < self.fewest else ""

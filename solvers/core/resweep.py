@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-from endowake_jax.jit import compiled
+from endowake_jax.jit import inlined, scalar
+from endowake_jax.model.layouts import Points
 
 from .curves import Curves, power_in
 from .instance import Instance
-from .sums import Sums, summed_power, sums_of
+from .wakes import MOST_TABLED_TERMS, LoneWake, by_offset
 
 
 class Planes(NamedTuple):
@@ -27,6 +28,18 @@ class Planes(NamedTuple):
     rho: Floats
 
 
+class Sums(NamedTuple):
+    """The summed form at the sites: e is a sum of one term for each pair of turbines."""
+
+    terms: Floats
+    """(reader, source, direction), exact; or empty, and `lone` stands in."""
+    lone: LoneWake
+    background: Floats
+    """(sites, directions): e from existing turbines."""
+    strength: Floats
+    """(sites, directions): a free turbine's power there, over that of the site's mean wind."""
+
+
 class Flow(NamedTuple):
     """One of `planes` and `sums` is None, and Numba then compiles nothing for that form."""
 
@@ -34,24 +47,32 @@ class Flow(NamedTuple):
     sums: Sums | None
     curves: Curves
     cost: Floats
+    """Of each site, with what it alone takes from owned turbines."""
     exact: bool
     """False where the value is only close: on very many sites, or beside other farms or on a resource."""
     work: int
     """About how many operations a layout takes."""
 
     @classmethod
-    def of(cls, instance: Instance, most_terms: int = 40_000_000) -> "Flow":
+    def of(cls, instance: Instance, most_terms: int = MOST_TABLED_TERMS) -> "Flow":
         """Past `most_terms` directions × sites², the summed form reads the lone wake by a pair's offset."""
-        curves = instance.exact._replace(margin=instance.ceiling.margin)
-        if instance.summed:
-            sums, cost, exact = sums_of(instance, instance.singles_size <= most_terms)
-            return cls(
-                None, sums, curves, cost, exact, len(curves.knots) * instance.most * (instance.most + 60)
-            )
-        model = instance.model
-        lattice = *instance.located, np.array(model.lattice.shapes), model.lattice.half_width
-        planes = Planes(*lattice, np.array(model.weights), np.array(model.rho))
-        return cls(planes, None, curves, np.array(instance.cost), True, model.cells)
+        curves, cost = instance.exact._replace(margin=instance.ceiling.margin), np.array(instance.cost)
+        if not instance.additive:
+            paper = instance.model
+            lattice = *instance.located, np.array(paper.lattice.shapes), paper.lattice.half_width
+            planes = Planes(*lattice, np.array(paper.weights), np.array(paper.rho))
+            return cls(planes, None, curves, cost, True, paper.cells)
+        model, problem, xy_m = instance.summed, instance.problem, instance.xy_m
+        tabled, shape = instance.singles_size <= most_terms, (instance.size, len(curves.knots))
+        terms = instance.singles.deficit[:, 0].T.copy() if tabled else np.zeros((0, 0, 0))
+        sums = Sums(terms, instance.lone_wake, model.background(xy_m).T.copy(), np.ones(shape))
+        if model.owned:
+            cost += model.power(Points(xy_m[:, None], np.ones((instance.size, 1)))).owned_loss_kw
+        if problem.resource:
+            free_kw = model.power_at(np.zeros(shape[::-1]), xy_m=xy_m)
+            sums.strength[:] = (free_kw / instance.free_kw.clip(1e-12)).T
+        exact = tabled and not (problem.existing or problem.resource)
+        return cls(None, sums, curves, cost, exact, shape[1] * instance.most * (instance.most + 60))
 
     def workspace(self, most: int) -> "Workspace":
         """Room for layouts of up to `most` turbines. Each thread needs its own."""
@@ -69,39 +90,55 @@ class Workspace(NamedTuple):
     """Lists that chain the turbines of each plane."""
 
 
-@compiled
+@scalar
 def objective(flow: Flow, sites: Ints, count: int, work: Workspace) -> float:
     """Power less costs of the layout `sites[:count]`."""
-    total = _power(flow.planes, flow.sums, flow.curves, sites[:count], work)
+    total = _swept_power(flow.planes, flow.curves, sites, count, work)
+    total += _summed_power(flow.sums, flow.curves, sites, count, work.field)
     for turbine in range(count):
         total -= flow.cost[sites[turbine]]
     return total
 
 
-@compiled
-def _power(planes: Planes | None, sums: Sums | None, curves: Curves, sites: Ints, work: Workspace) -> float:
-    if planes is not None:
-        return _swept_power(planes, curves, sites, work)
-    if sums is not None:
-        return summed_power(sums, curves, sites, work.field[0])
-    return 0.0
+@inlined
+def _summed_power(sums: Sums | None, curves: Curves, sites: Ints, count: int, field: Floats) -> float:
+    if sums is None:
+        return 0.0
+    total, directions, e = 0.0, len(curves.knots), field[0]
+    for reader in sites[:count]:
+        for d in range(directions):
+            e[d] = sums.background[reader, d]
+        for source in sites[:count]:
+            if len(sums.terms):
+                for d in range(directions):
+                    e[d] += sums.terms[reader, source, d]
+            else:
+                for d in range(directions):
+                    e[d] += by_offset(sums.lone, source, reader, d)
+        for d in range(directions):
+            total += sums.strength[reader, d] * power_in(curves, d, e[d])
+    return total
 
 
-@compiled
-def _swept_power(planes: Planes, curves: Curves, sites: Ints, work: Workspace) -> float:
+@inlined
+def _swept_power(planes: Planes | None, curves: Curves, sites: Ints, count: int, work: Workspace) -> float:
+    if planes is None:
+        return 0.0
     (field, first, after), (plane, column, shapes, half_width, weights, rhos) = work, planes
     centre, near, far = weights[0], weights[1], weights[2]
     total = 0.0
     for direction in range(len(plane)):
         width, start, stop = shapes[direction, 1], len(first), -1
-        first[:] = -1
-        for turbine in range(len(sites)):
+        for at in range(len(first)):
+            first[at] = -1
+        for turbine in range(count):
             at = plane[direction, sites[turbine]]
             after[turbine], first[at] = first[at], turbine
             start, stop = min(start, at), max(stop, at)
         for level in range(len(rhos)):
             rho, case = rhos[level], direction * len(rhos) + level
-            field[:] = 0.0
+            for j in range(field.shape[1]):
+                field[0, j] = field[1, j] = 0.0
             for at in range(start, stop + 1):
                 here, ahead = at & 1, 1 - (at & 1)
                 for j in range(width):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from endowake_jax.arrays import Ints
+from endowake_jax.arrays import Floats, Ints
 
 from ..backends.model import FEASIBILITY
 from ..core.instance import not_alone
@@ -14,7 +14,7 @@ from ..search.annealing import Search
 from ..strips import axes
 from ..strips.passes import root_of
 from ..strips.root import TooWide
-from .initial_layout import open_run
+from .initial_layout import warm_start
 
 refusal = not_alone
 _EXACT_SITES = 100  # off the strip method's ground, it can close about this many
@@ -46,7 +46,7 @@ def preferred(run: Run) -> str | None:
 
 def solve(run: Run) -> None:
     run.instance.check_singles()
-    search, options = open_run(run, effort=150), run.options  # its own tree is slow to find layouts
+    search, options = warm_start(run, effort=150), run.options  # its own tree is slow to find layouts
     if run.closed:
         return
     master = Master(run.instance, options.bands or "static", options.cuts, run.clock)
@@ -74,8 +74,7 @@ def _add_strip_rows(master: Master, run: Run) -> None:
     east_west = run.instance.model.cases.direction_deg[master.direction] % 180 != 0
     for axis, longest in enumerate(node.longest):
         cases, prices = np.flatnonzero(east_west == axis), node.cell_prices(axis)[allowed]
-        # The largest coefficient becomes 1, and the solver may drop or round the smallest.
-        scale = max(float(master.caps.sum()), float(np.abs(prices).max()), 1e-9)
+        scale = _row_scale(master, prices)
         power = master.mu[cases].ravel(), np.repeat(master.caps[cases], len(x)) / scale
         model.row([power, (x, prices / scale)], (longest + node.margin) / scale + 10 * FEASIBILITY)
     closed, forced = x[~node.possible[allowed]], x[node.forced[allowed]]
@@ -84,3 +83,8 @@ def _add_strip_rows(master: Master, run: Run) -> None:
     if len(forced):
         model.row([(forced, -1)], -float(len(forced)))
     run.statistics["fixed_cells"] = len(closed) + len(forced)
+
+
+def _row_scale(master: Master, prices: Floats) -> float:
+    """The largest coefficient becomes 1, and the solver may drop or round the smallest."""
+    return max(float(master.caps.sum()), float(np.abs(prices).max()), 1e-9)

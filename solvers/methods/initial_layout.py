@@ -21,13 +21,13 @@ def first_layout(run: Run) -> None:
         pack(run)
 
 
-def open_run(run: Run, effort: int = 10) -> Search | None:
+def warm_start(run: Run, effort: int = 10) -> Search | None:
     """Refuse an impossible count, and warm-start with up to `effort` · sites² moves a round."""
     instance = run.instance
     if run.problem.turbine.power_falls and run.curve == "exact":
         run.note("The power curve falls in places, so bounds are computed on its running maximum.")
     if instance.most < instance.fewest:
-        raise Infeasible(instance.crowded())
+        raise Infeasible(instance.why_no_layout())
     if not ((effort and run.options.warm_start) or instance.most == 0):
         return None
     first_layout(run)

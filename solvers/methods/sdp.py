@@ -20,7 +20,7 @@ from ..sdp.sizing import MOST_PADS, needed_bytes, pads_of
 from ..sdp.tree import Tree
 from ..search.annealing import Search
 from . import branch_and_check
-from .initial_layout import open_run
+from .initial_layout import warm_start
 
 _MOST_CONFLICTS = 12  # of a site, on average
 _FEW_DIRECTIONS = 4  # up to so many, the band rows of the paper form are stronger
@@ -40,7 +40,7 @@ def preferred(run: Run) -> str | None:
         return None
     if instance.conflict.sum() > size * (1 + _MOST_CONFLICTS):
         return None
-    if not instance.summed:
+    if not instance.additive:
         few_winds = len(instance.directions) <= _FEW_DIRECTIONS
         if instance.singles_size > MOST_SINGLES or (few_winds and branch_and_check.preferred(run)):
             return None
@@ -51,7 +51,7 @@ def preferred(run: Run) -> str | None:
 
 def solve(run: Run) -> None:
     """The tree has every core, but for a share of one while the search may still find a better layout."""
-    room, search = _room(run), open_run(run)
+    room, search = _room(run), warm_start(run)
     if run.closed:
         return
     with _blas().limit(limits=1, user_api="blas"):
@@ -66,7 +66,7 @@ def solve(run: Run) -> None:
 
 def root(run: Run) -> None:
     _room(run)
-    open_run(run, effort=0)
+    warm_start(run, effort=0)
     if not run.closed:
         with _blas().limit(limits=1, user_api="blas"):
             prove_root(run, pads_of(run))
@@ -93,7 +93,7 @@ def _room(run: Run) -> float:
     limits.within(
         instance.size, MOST_PADS, "candidate sites for the semidefinite bound", "choose another method"
     )
-    if not instance.summed:
+    if not instance.additive:
         instance.check_singles()
     needed = needed_bytes(instance, dispatch.cores()) if instance.size else 0.0
     if needed > limit:

@@ -7,7 +7,7 @@ from endowake_jax.model.problem import Problem
 from ..core.run import Run
 from ..milp.cheap import prove_cheaply
 from ..search.annealing import Search
-from .initial_layout import first_layout, open_run
+from .initial_layout import first_layout, warm_start
 
 _STEPS_A_TURBINE = 300_000
 
@@ -22,7 +22,7 @@ def preferred(run: Run) -> str:
 
 def solve(run: Run, search: Search | None = None) -> None:
     """With a time limit, use it. Without one, make a fixed effort, which a seed then repeats."""
-    open_run(run, effort=0)
+    warm_start(run, effort=0)
     first_layout(run)
     prove_cheaply(run, 0.3 * run.clock.left)
     if not run.closed:

@@ -6,7 +6,7 @@ from ..strips.axes import refusal as refusal
 from ..strips.passes import lower_threshold, root_of
 from ..strips.root import WIDTH, TooWide
 from . import search as searching
-from .initial_layout import open_run
+from .initial_layout import warm_start
 
 _SIDE_SHARE = 0.1
 
@@ -16,7 +16,7 @@ def preferred(run: Run) -> str:
 
 
 def solve(run: Run) -> None:
-    search = open_run(run)
+    search = warm_start(run)
     if run.closed:
         return
     try:
@@ -33,7 +33,7 @@ def solve(run: Run) -> None:
 
 def root(run: Run) -> None:
     try:
-        open_run(run)
+        warm_start(run)
         if not run.closed:
             root_of(run, run.clock.left)
     except TooWide as reason:

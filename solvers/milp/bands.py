@@ -55,7 +55,7 @@ def bands_of(instance: Instance, direction: int, level: int, power: Piecewise) -
     """Every band of one case. `power` is non-decreasing, and takes the relative speed."""
     plane, column = (cells[direction].astype(np.int64) for cells in instance.located)
     # The table is exact to rounding, and a jump in the curve must not fall on the wrong side of it.
-    floor = floor_deficits(instance.singles.shade[direction, level], plane, column)
+    floor = floor_deficits(instance.singles.deficit[direction, level], plane, column)
     reward, free = power(np.minimum(1 - floor + ROUNDING, 1)), float(power(np.ones(1))[0])
     problem = instance.problem
     cell_m = problem.lattice_cell_d[1] * problem.turbine.diameter_m

@@ -135,7 +135,7 @@ def solve_formulation(watcher: Watcher) -> None:
         if outcome.status == "infeasible" and run.sites is not None:
             raise RuntimeError(f"{name} found no layout although one is known; please report this problem")
         if outcome.status == "infeasible":
-            raise Infeasible(run.instance.crowded())
+            raise Infeasible(run.instance.why_no_layout())
         run.prove(outcome.bound + watcher.raised_by)
         if outcome.status == "optimal" and not run.closed:
             if _settle_costs(formulation, run):

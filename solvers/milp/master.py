@@ -15,7 +15,7 @@ from ..core.clock import Clock
 from ..core.curves import Curves, powers_in
 from ..core.instance import Instance
 from ..core.options import Bands, Cuts
-from ..core.wakes import Singles
+from ..core.wakes import SingleWakes
 from .bands import add_bands, bands_of
 from .formulation import Formulation
 from .packing import add_layout, cliques
@@ -40,14 +40,14 @@ class Master(Formulation):
         self.kind = cuts
         self.group = np.arange(len(self.cases)) * self.separate
         self.caps = np.bincount(self.group, self.free_kw)
-        self.singles = Singles(*(table.reshape(-1, size, size) for table in instance.singles))
+        self.singles = SingleWakes(*(table.reshape(-1, size, size) for table in instance.singles))
 
         self.x = add_layout(model, instance, cliques(instance, clock), -instance.cost)
         self.mu = model.variables("mu", (len(self.caps), size), 1, self.caps[:, None])
         model.rows([(self.mu.ravel(), 1), (np.tile(self.x, len(self.caps)), -1)], 0)
         self.pairs: Ints | None = None
         self.slack = FLAG * instance.most * float(self.caps.sum())
-        if self.separate and bands != "off" and not instance.summed:  # proved for the paper form only
+        if self.separate and bands != "off" and not instance.form.continuous:  # bands are columns of cells
             curve = instance.problem.turbine.curve("monotone")
             for g, (d, level) in enumerate(zip(self.direction, self.level, strict=True)):
                 clock.check()
@@ -60,7 +60,7 @@ class Master(Formulation):
 
     def points(self, x: Bools) -> Floats:
         values = np.zeros((len(x), len(self.model.names)))
-        shares = self._shares(self._powers(self.instance.exact, self.instance.shades_of(x)))
+        shares = self._shares(self._powers(self.instance.exact, self.instance.deficits_of(x)))
         values[:, self.x] = x
         values[:, self.mu] = shares.reshape(len(self.caps), *x.shape).swapaxes(0, 1) * x[:, None]
         if self.pairs is not None:
@@ -70,9 +70,9 @@ class Master(Formulation):
 
     def cuts(self, sites: Ints, values: Floats) -> tuple[float, list[Row]]:
         """Lines 2 to 7 of Algorithm S2."""
-        instance, shades = self.instance, self.instance.shades(sites)
-        exact = self._shares(self._powers(instance.exact, shades))
-        power = self._powers(instance.ceiling, shades)
+        instance, deficits = self.instance, self.instance.deficits(sites)
+        exact = self._shares(self._powers(instance.exact, deficits))
+        power = self._powers(instance.ceiling, deficits)
         value = float(power.sum() - instance.cost[sites].sum())
         group, slot = np.nonzero(values[self.mu[:, sites]] > exact + FLAG)
         if not len(group):
@@ -80,7 +80,7 @@ class Master(Formulation):
         ceiling, others = self._shares(power)[group, slot], np.arange(len(sites)) != slot[:, None]
         support, q = others, ceiling
         if self.kind == "upwind":
-            felt = self.singles.shade[self.cases[group, None], sites, sites[slot, None]] > _FAINTEST
+            felt = self.singles.deficit[self.cases[group, None], sites, sites[slot, None]] > _FAINTEST
             q_felt = self._share_under(group, sites, slot, felt)
             separates = q_felt <= ceiling + FLAG / 2
             support, q = (np.where(separates[:, None], felt, others), np.where(separates, q_felt, ceiling))
@@ -164,9 +164,9 @@ class Master(Formulation):
         loss = np.where(self.instance.conflict[site], 0, loss)
         return np.bincount(loss.argmax(axis=1), loss.max(axis=1), self.instance.size).astype(np.float64)
 
-    def _powers(self, curves: Curves, shades: Floats) -> Floats:
-        """(cases, turbines) from shades (directions, levels, ...)."""
-        return powers_in(curves, shades).reshape(len(curves.knots), shades[0, 0].size)[self.cases]
+    def _powers(self, curves: Curves, deficits: Floats) -> Floats:
+        """(cases, turbines) from deficits (directions, levels, ...)."""
+        return powers_in(curves, deficits).reshape(len(curves.knots), deficits[0, 0].size)[self.cases]
 
     def _shares(self, power: Floats) -> Floats:
         total = power if self.separate else power.sum(axis=0, keepdims=True)
@@ -174,10 +174,10 @@ class Master(Formulation):
 
     def _share_under(self, case: Ints, sites: Ints, slot: Ints, standing: Bools) -> Floats:
         """q: the most power in `slot` when only the `standing` turbines exist, for each row."""
-        shades = self.instance.shades_under(self.direction[case], sites, standing.astype(float))
+        deficits = self.instance.deficits_under(self.direction[case], sites, standing.astype(float))
         curves = self.instance.ceiling.only(self.cases[case])
         return np.clip(
-            powers_in(curves, shades[np.arange(len(case)), slot, self.level[case]]) / self.caps[case], 0, 1
+            powers_in(curves, deficits[np.arange(len(case)), slot, self.level[case]]) / self.caps[case], 0, 1
         )
 
     def _cut(self, kind: str, group: int, site: int, terms: list[tuple[Ints, Floats]], upper: float) -> Row:

@@ -125,7 +125,7 @@ class Monolithic(Formulation):
         site, behind = self._footprints(block)
         plane, column = (cells[block.direction, site] for cells in instance.located)
         at_footprint = self._deficits(block, np.eye(instance.size), plane + 1, column)
-        lift = speed * (at_footprint - rho * instance.singles.shade[block.direction, block.level][:, site])
+        lift = speed * (at_footprint - rho * instance.singles.deficit[block.direction, block.level][:, site])
         own = self._at_sites(block)
         for row, c in enumerate(site):
             options = [members[members != c] for members in self.family if c in members]
@@ -155,7 +155,7 @@ class Monolithic(Formulation):
 
     def _single_source_rows(self, block: Block) -> None:
         """w_c ≤ V − d_uc x_u."""
-        deficit_ms = block.speed_ms * self.instance.singles.shade[block.direction, block.level]
+        deficit_ms = block.speed_ms * self.instance.singles.deficit[block.direction, block.level]
         u, c = np.nonzero(deficit_ms > _FAINTEST_MS)
         self.model.rows([(self._at_sites(block)[c], 1), (self.x[u], deficit_ms[u, c])], block.speed_ms)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.model.site import Grid
-from endowake_jax.rules.feasibility import too_close
+from endowake_jax.rules.separation import too_close
 
 from ..backends.choice import on_backend
 from ..backends.model import LinearModel, Row, Solver
@@ -79,6 +79,6 @@ def pack(run: Run) -> None:
         return solver.branch(model, Hooks(), run.clock, run.seed).status
 
     if on_backend(run.backend, solve, run.note) == "infeasible":
-        raise Infeasible(instance.crowded())
+        raise Infeasible(instance.why_no_layout())
     if run.sites is None:
         raise Stopped

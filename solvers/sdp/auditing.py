@@ -23,7 +23,7 @@ def audit_relaxation(run: Run, fixed: Ints, relaxation: Relaxation, bound: float
     inside, pads, x = audit.among(fixed == IN, fixed != OUT), relaxation.pads, audit.x[:, relaxation.free]
     signs = np.insert(2.0 * x - 1, 0, 1, axis=1)
     loss = ((signs @ relaxation.state.rows[: signs.shape[1], : signs.shape[1]]) * signs).sum(axis=1)
-    too_high = audit.values > audit.x @ pads.gain + pads.blameless_kw - loss + pads.allowance(pads.gain)
+    too_high = audit.values > audit.x @ pads.gain + pads.background_kw - loss + pads.allowance(pads.gain)
     audit.removes("a semidefinite row", inside & too_high)
     without, with_ = relaxation.bounds_if_fixed(max(bound - run.value, 0) if run.sites is not None else 1)
     least = np.where(x, with_, without).min(axis=1)

@@ -17,15 +17,14 @@ Powers = tuple[Ints, Callable[[Floats], Floats]]
 """Each place's curve in each direction, and kW (curves, points) at e (points,)."""
 
 
-def losses_of(instance: Instance, check: Callable[[], None]) -> tuple[Losses, float]:
-    """Also the kW that owned turbines lose to that background, for which no layout is to blame."""
+def losses_of(instance: Instance, check: Callable[[], None]) -> tuple[Losses, float, float]:
+    """Also the owned turbines' kW in clean air, and what they lose to that background."""
     model, ceiling, xy_m = instance.summed, instance.ceiling, instance.xy_m
-    assert model is not None
     curves = (
         summed_evaluator(instance.problem, "monotone").tables.curves if instance.problem.resource else None
     )
     groups = [_local(curves, model.in_d(xy_m)) if isinstance(curves, Local) else _shared(ceiling, len(xy_m))]
-    backgrounds, blameless = [model.background(xy_m)], 0.0
+    backgrounds, background_kw = [model.background(xy_m)], 0.0
     for owned, stored in zip(model.owned, model.tables.owned, strict=True):
         if isinstance(stored.curves, Local):
             groups.append(_local(stored.curves, model.in_d(owned.xy_m)))
@@ -35,7 +34,7 @@ def losses_of(instance: Instance, check: Callable[[], None]) -> tuple[Losses, fl
         # Where no pad reaches a turbine its background is left out, and the envelope's error with it.
         reached = [model.pair_terms(xy_m, [d], owned.xy_m)[0].any(axis=0) for d in instance.directions]
         backgrounds.append(owned.e * np.array(reached))
-        blameless += float((owned.power_at(0 * owned.e) - owned.power_at(backgrounds[-1])).sum())
+        background_kw += float((owned.power_at(0 * owned.e) - owned.power_at(backgrounds[-1])).sum())
 
     def loss_at(e: Floats) -> Floats:
         check()
@@ -43,18 +42,16 @@ def losses_of(instance: Instance, check: Callable[[], None]) -> tuple[Losses, fl
 
     firsts = np.cumsum([0, *(curve.max() + 1 for curve, _ in groups)])
     curve = np.concatenate([curve + first for (curve, _), first in zip(groups, firsts, strict=False)])
-    return Losses(loss_at, curve, np.hstack(backgrounds).T), blameless
+    owned_kw = float(sum(owned.power_at(0 * owned.e).sum() for owned in model.owned))
+    return Losses(loss_at, curve, np.hstack(backgrounds).T), owned_kw, background_kw
 
 
 def count_curves(instance: Instance) -> int:
     """About how many curves `losses_of` gives."""
-    model, resource = instance.summed, instance.problem.resource
-    assert model is not None
-    if resource is None:
-        return len(instance.directions) * (1 + len(model.owned))
-    local = model.tables.curves
-    assert isinstance(local, Local)
-    return len(_kinds(local)[0]) * (instance.size + sum(len(owned.xy_m) for owned in model.owned))
+    owned, curves = instance.summed.owned, instance.summed.tables.curves
+    if isinstance(curves, Local):
+        return len(_kinds(curves)[0]) * (instance.size + sum(len(group.xy_m) for group in owned))
+    return len(instance.directions) * (1 + len(owned))
 
 
 def _shared(curves: Curves, places: int) -> Powers:

@@ -31,7 +31,7 @@ class Pads:
     most: int
     owned_kw: float = 0.0
     """The power of the owned turbines in clean air."""
-    blameless_kw: float = 0.0
+    background_kw: float = 0.0
     """The part of their loss that the terms count although no layout causes it."""
 
     @cached_property
@@ -85,7 +85,7 @@ class Pads:
         more = np.sort(self.gain[node.free] - loss[free])[::-1][: self.most - len(chosen)]
         needed = np.arange(len(more)) < self.fewest - len(chosen)
         taken = np.concatenate(
-            [self.gain[chosen], [self.blameless_kw], -loss[~free], more[needed | (more > 0)]]
+            [self.gain[chosen], [self.background_kw], -loss[~free], more[needed | (more > 0)]]
         )
         return math.fsum(taken) + self.allowance(taken)
 

@@ -48,7 +48,7 @@ class Relaxation:
         size, left = len(weight), pads.most - len(chosen)
         cost = pads.marginal_gain * weight
         cost[1 : len(self.free) + 1] -= pads.gain[self.free]
-        self._gains = np.append(pads.gain[chosen], [left * pads.marginal_gain, pads.blameless_kw])
+        self._gains = np.append(pads.gain[chosen], [left * pads.marginal_gain, pads.background_kw])
         mean = 2 * left / weight.sum() - 1
         self._stiffness = 1 / max(1 - mean**2, 0.15)  # few among many need smaller steps
         scale = np.append(max(_FIRST_ROW * math.sqrt(size * self._stiffness), 1), np.ones(size - 1))

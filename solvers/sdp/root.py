@@ -15,7 +15,7 @@ def prove_root(run: Run, pads: Pads) -> None:
     """Lower the run's bound with every round."""
     fixed = pads.settled(np.full(len(pads.gain), FREE, np.int8))
     if fixed is None:
-        raise Infeasible(run.instance.crowded())
+        raise Infeasible(run.instance.why_no_layout())
     wake_free, bounds = run.bound, []
     run.prove(pads.plain_bound(fixed))
     if not (fixed == FREE).any():
@@ -25,7 +25,7 @@ def prove_root(run: Run, pads: Pads) -> None:
         bounds.append(relaxation.improve(run.clock.check))
         audit_relaxation(run, fixed, relaxation, bounds[-1])
         if bounds[-1] <= pads.floor:
-            raise Infeasible(run.instance.crowded())
+            raise Infeasible(run.instance.why_no_layout())
         run.prove(bounds[-1])
         if _still(bounds, max(abs(wake_free - min(bounds)), 1e-3 * pads.free_kw, 1e-3)):
             return

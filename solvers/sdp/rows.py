@@ -44,15 +44,15 @@ def standing(terms: Terms, chosen: Ints, free: Ints) -> Standing:
 
 @compiled
 def _fill(terms: Terms, chosen: Ints, out: Standing) -> None:
-    start, cases, term, curve, _, (lines, rest, per_root), summed, _ = terms
+    start, cases, term, curve, _, (lines, rest, per_root), additive, _ = terms
     for t, target in enumerate(out.targets):
         level = out.level[t]
         for batch in range(len(start)):
             for source in chosen:
                 for k in range(start[batch, target, source], start[batch, target, source + 1]):
-                    level[cases[k]] = level[cases[k]] + term[k] if summed else max(level[cases[k]], term[k])
+                    level[cases[k]] = level[cases[k]] + term[k] if additive else max(level[cases[k]], term[k])
         for case, e in enumerate(level):
-            if e > 0 and summed:
+            if e > 0 and additive:
                 out.concave[t, case] = concave_at(lines, per_root, curve[target, case], e)
                 out.rest[t, case] = rest_at(rest, per_root, curve[target, case], e)
             else:
@@ -72,7 +72,7 @@ def add_rows(terms: Terms, node: Standing, batch: int, y: Floats, order: Ints, r
     for t, i in enumerate(node.slot):
         for case in range(batch, cases, len(terms.start)):
             row[i, i] += node.concave[t, case] + node.rest[t, case]
-        if terms.summed:
+        if terms.additive:
             _concave_steps(terms, node, batch, t, y, order[i], row, work, strongest)
         if terms.bent:
             _rest_steps(terms, node, batch, t, y, order[i], row, work, strongest)
@@ -121,7 +121,7 @@ def _rest_steps(
         source = node.free[j - 1]
         for k in range(start[source], start[source + 1]):
             case, loss = terms.case[k], terms.term[k]
-            if terms.summed:
+            if terms.additive:
                 loss = rest_at(rest, per_root, terms.curve[node.targets[t], case], node.level[t, case] + loss)
             hidden = min(loss, top[case]) - second[case]
             if hidden > 0:

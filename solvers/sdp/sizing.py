@@ -20,7 +20,7 @@ def needed_bytes(instance: Instance, workers: int) -> float:
     """Memory before any node is kept. The summed form's sparsity is measured in a few directions."""
     size, cases = instance.size, instance.free_kw.size
     working = 8 * workers * (_MATRICES_A_WORKER * size**2 + 8 * cases * (size + len(_owned_m(instance))))
-    if instance.summed is None:  # the dense table of single wakes, of which half can be downwind
+    if not instance.additive:  # the dense table of single wakes, of which half can be downwind
         return working + instance.singles_size * (16 + BYTES_A_TERM / 2)
     sampled = instance.directions[:: cases // _SAMPLED_DIRECTIONS + 1, None]
     terms = max(np.count_nonzero(_block(instance, direction)) for direction in sampled)
@@ -29,13 +29,15 @@ def needed_bytes(instance: Instance, workers: int) -> float:
 
 def pads_of(run: Run) -> Pads:
     """The run's problem on curves that never lie below the sweep's."""
-    instance, model = run.instance, run.instance.summed
+    instance = run.instance
 
     def block(cases: Ints) -> Floats:
         run.clock.check()
         return _block(instance, cases)
 
-    losses, blameless_kw = losses_of(instance, run.clock.check) if model else (None, 0.0)
+    losses, owned_kw, background_kw = (
+        losses_of(instance, run.clock.check) if instance.additive else (None, 0, 0)
+    )
     free_kw = (instance.gain_kw + instance.cost).max() if run.problem.resource else instance.free_kw.sum()
     return Pads(
         gather(block, instance.free_kw.size, instance.size, losses),
@@ -44,22 +46,20 @@ def pads_of(run: Run) -> Pads:
         instance.conflict & ~np.eye(instance.size, dtype=bool),
         instance.fewest,
         instance.most,
-        float(sum(owned.power_at(0 * owned.e).sum() for owned in model.owned)) if model else 0.0,
-        blameless_kw,
+        owned_kw,
+        background_kw,
     )
 
 
 def _block(instance: Instance, cases: Ints) -> Floats:
     """(cases, pads, targets). Pads in conflict never stand together, so their terms are left out."""
-    model, xy_m, size = instance.summed, instance.xy_m, instance.size
-    if model is None:
-        return np.asarray(instance.singles.loss_kw.reshape(-1, size, size)[cases] * ~instance.conflict)
+    if not instance.additive:
+        return instance.pair_loss_kw(cases)
+    model, xy_m = instance.summed, instance.xy_m
     terms = model.pair_terms(xy_m, cases) * ~instance.conflict
-    return (
-        np.concatenate([terms, model.pair_terms(xy_m, cases, _owned_m(instance))], 2)
-        if model.owned
-        else terms
-    )
+    if model.owned:
+        return np.concatenate([terms, model.pair_terms(xy_m, cases, _owned_m(instance))], 2)
+    return terms
 
 
 def _owned_m(instance: Instance) -> Floats:

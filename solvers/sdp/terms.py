@@ -42,7 +42,7 @@ class Terms(NamedTuple):
     curve: Ints
     background: Floats
     envelope: Envelope
-    summed: bool
+    additive: bool
     """Whether terms add up to e. If not, they are kW, and the largest is lost."""
     bent: bool
     """Whether the envelope's rest is large enough to be worth rows of its own."""

@@ -157,5 +157,5 @@ class Tree:
     def _report(self) -> None:
         bounds = [*self._held.values(), *(node.bound for _, _, node in self._open[:1])]
         if not bounds and self.run.sites is None:
-            raise Infeasible(self.run.instance.crowded())
+            raise Infeasible(self.run.instance.why_no_layout())
         self.run.prove(max([*bounds, self.cutoff]))

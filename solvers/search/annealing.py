@@ -16,7 +16,7 @@ from .pairs import pair_losses
 from .starts import greedy
 
 
-class Temper(NamedTuple):
+class Schedule(NamedTuple):
     """How one chain anneals. Temperatures are in units of an average turbine's wake loss."""
 
     hot: float
@@ -26,7 +26,12 @@ class Temper(NamedTuple):
     """Low to polish the table's best layout, and high to leave it."""
 
 
-_TEMPERS = Temper(0.45, 1, 0.08), Temper(0.45, 0.85, 0.2), Temper(0.45, 1, 0.08), Temper(1, 0.65, 0.45)
+_SCHEDULES = (
+    Schedule(0.45, 1, 0.08),
+    Schedule(0.45, 0.85, 0.2),
+    Schedule(0.45, 1, 0.08),
+    Schedule(1, 0.65, 0.45),
+)
 _COLD, _SWEPT_COLD = 0.03, 0.01
 _DOUBT = 0.1  # how far the pair table may misjudge a move, at the least
 _SWEPT_CELLS_A_STEP = 50  # gives the swept phase about a third of a round's time
@@ -47,7 +52,7 @@ class Search:
         assert run.sites is not None
         self.run, instance = run, run.instance
         self.flow = Flow.of(instance)
-        pairs = pair_losses(instance, self.flow, run.clock)
+        pairs = pair_losses(instance, run.clock)
         np.fill_diagonal(pairs, 0)
         self.board = board_of(instance, self.flow, pairs)
         run.offer(greedy(instance, pairs, np.random.default_rng(run.seed)))
@@ -105,7 +110,7 @@ class Search:
         run, scale = self.run, self.scale_kw
         assert run.sites is not None
         state = new_state(self.board, self.flow, run.sites, np.random.default_rng([run.seed, number]))
-        heat, trust, swept_heat = _TEMPERS[number % len(_TEMPERS)]
+        heat, trust, swept_heat = _SCHEDULES[number % len(_SCHEDULES)]
         board = self.board._replace(gain=self.board.gain / trust)
         sites = self._cool(board, state, steps, heat * scale, _COLD * scale, 0, until)[1]
         state = new_state(self.board, self.flow, sites, np.random.default_rng([run.seed, number, 1]))

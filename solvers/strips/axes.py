@@ -11,7 +11,7 @@ from endowake_jax.arrays import Bools, Ints
 from endowake_jax.model.curves import Piecewise
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
-from endowake_jax.rules.feasibility import too_close
+from endowake_jax.rules.separation import too_close
 
 from ..core.instance import Instance
 
@@ -78,7 +78,7 @@ def refusal(problem: Problem) -> str | None:
     """Why the strip method cannot take a problem, if it cannot."""
     if not isinstance(problem.site, Grid):
         return "the strip method needs a grid, and this site is an area or a list of candidates"
-    if problem.summed or not problem.wind.is_axial:
+    if not problem.wind.is_axial:
         oblique = problem.wind.direction_deg[problem.wind.direction_deg % 90 != 0][0]
         return f"the strip method needs winds along the grid's axes, and this rose has {oblique:g}°"
     return None

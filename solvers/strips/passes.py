@@ -23,7 +23,7 @@ def root_of(run: Run, seconds: float) -> tuple[Roots, Node | None]:
         if roots.widen(node, roots.floor):
             roots.widen_further(node, roots.floor)
         if node.bound < roots.floor:
-            raise Infeasible(run.instance.crowded())
+            raise Infeasible(run.instance.why_no_layout())
     return roots, node
 
 
@@ -55,7 +55,7 @@ def lower_threshold(roots: Roots, base: Node | None) -> Iterator[float]:
         if node.narrow(tree.threshold):
             tree.exhaust(node, group)
         if run.sites is None and threshold == roots.floor:
-            raise Infeasible(run.instance.crowded())
+            raise Infeasible(run.instance.why_no_layout())
         run.prove(max(threshold, run.threshold))
         run.count("passes")
         seconds = run.clock.elapsed - started

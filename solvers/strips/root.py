@@ -56,7 +56,7 @@ class Roots:
         self.graphs = [first_graph(windows, instance.most) for windows in self.windows]
         self._count()
         if self.bound == -np.inf:
-            raise Infeasible(instance.crowded())
+            raise Infeasible(instance.why_no_layout())
 
     @property
     def bound(self) -> float:
@@ -81,7 +81,7 @@ class Roots:
             self._count()
         for share in (0.02, 0.01, 0.005):
             if self.bound == -np.inf:
-                raise Infeasible(self.run.instance.crowded())
+                raise Infeasible(self.run.instance.why_no_layout())
             self.run.prove(self.bound)
             spare = self.bound - self.floor
             if (node := self._split(spare, _PRICING_ARCS)) is not None or self.run.closed:

@@ -33,7 +33,7 @@ class Tree:
         """`room` is the number of arcs that memory allows."""
         self.run, self.floor, self.scale_kw, self.room = run, floor, scale_kw, room
         self.flow, self.site_at = Flow.of(run.instance), run.instance.site_at
-        # A cell near the middle shades, and is shaded by, more of the grid than one at the edge.
+        # A cell near the middle wakes, and is waked by, more of the grid than one at the edge.
         row, column = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 1.0 for n in self.site_at.shape)
         self.influence: Floats = np.outer(row, column)
         self._open: list[Branch] = []

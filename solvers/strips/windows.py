@@ -14,12 +14,12 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy.ndimage import maximum_filter1d
 
 from endowake_jax.arrays import Bools, Floats, Ints
+from endowake_jax.flow.paper.sweep import lone_wake
 from endowake_jax.jit import compiled
 from endowake_jax.model.curves import Piecewise
 
 from ..core.curves import ROUNDING, curve_at
 from ..core.instance import Instance
-from ..core.wakes import lone_wake
 from .axes import Axis, Case, Patterns
 
 _BINS = 4096
@@ -110,7 +110,7 @@ def windows_of(instance: Instance, axis: Axis, sites: Ints | None) -> Windows:
     typical = 0.03
     if sites is not None and len(sites) and axis.cases:
         direction, level = np.array([case.index for case in axis.cases]).T
-        typical = float(instance.shades(sites)[direction, level].mean())
+        typical = float(instance.deficits(sites)[direction, level].mean())
     return Windows(axis, np.array(instance.model.weights), instance.model.lattice.half_width, typical)
 
 
@@ -122,7 +122,7 @@ def allowances(curve: Piecewise, slope: float, most: float) -> Floats:
     """
     edges = np.arange(_BINS) / _BINS
     u = np.union1d(edges, curve.knots[curve.knots < 1])
-    c = curve.coefficients[np.searchsorted(curve.knots, u, side="right") - 1]
+    c = curve.piece(u)
     least = np.minimum.reduceat((3 * c[:, 3] * u + 2 * c[:, 2]) * u + c[:, 1], np.searchsorted(u, edges))
     excess = (slope - least[::-1]) / _BINS  # by bin of deficit
     total, span = np.cumsum(excess), 2 * (int(most * _BINS) // 2) + 3

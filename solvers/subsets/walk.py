@@ -67,8 +67,7 @@ def enumerate_subsets(run: Run) -> None:
     instance = run.instance
     limits.within(instance.size, MOST_SITES, "sites to enumerate", "choose another method")
     size, most = instance.size, instance.most
-    loss = instance.singles.loss_kw.reshape(-1, size, size)
-    loss = np.ascontiguousarray(np.moveaxis(loss, 0, -1) * ~instance.conflict[..., None])
+    loss = np.ascontiguousarray(np.moveaxis(instance.pair_loss_kw(), 0, -1))
     gain = instance.gain_kw
     tables = Tables(loss, loss.argmax(axis=0), gain, instance.conflict, instance.fewest, most)
     flow, margin = (
@@ -97,7 +96,7 @@ def enumerate_subsets(run: Run) -> None:
 
     list(dispatch.spread(explore, range(size)))
     if run.sites is None:
-        raise Infeasible(instance.crowded())
+        raise Infeasible(instance.why_no_layout())
     run.prove(run.threshold)
 
 

@@ -1,10 +1,8 @@
 """No false certificate: known faults, problems aimed at the edges, and proof that the checks can fail."""
 
-import inspect
 import os
 import subprocess
 import sys
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +18,6 @@ from endowake_jax.solvers.methods import branch_and_check
 from endowake_jax.solvers.milp import bands
 from endowake_jax.solvers.milp.master import Master
 from endowake_jax.solvers.strips import passes, windows
-from endowake_jax.solvers.subsets import walk
 from truth import enumerate_values
 
 import endowake_jax as ew
@@ -35,13 +32,10 @@ def fault(name):
     return ew.load(FAULTS / f"{name}.json")
 
 
-def rewrite(monkeypatch, owner, name, old, new):
-    """Put a fault into a function's source."""
+def spoil(monkeypatch, owner, name, change):
+    """Put a fault into a function: its answer passes through `change(answer, *arguments)`."""
     function = getattr(owner, name)
-    source, scope = textwrap.dedent(inspect.getsource(function)), dict(function.__globals__)
-    assert old in source
-    exec(source.replace(old, new), scope)
-    monkeypatch.setattr(owner, name, scope[name])
+    monkeypatch.setattr(owner, name, lambda *arguments: change(function(*arguments), *arguments))
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -69,7 +63,16 @@ def test_problems_aimed_at_the_edges(seed):
 
 
 def test_the_audit_names_a_split_cut_that_charges_a_case_twice(monkeypatch, backend):
-    rewrite(monkeypatch, Master, "_split_cut", " & (rest <= 0)", "")
+    def charge_again(cut, master, group, sites, slot, _):
+        site = sites[slot]
+        again = master.singles.loss_kw[master.cases][:, sites, site].sum(axis=0) / master.caps[group]
+        pairs = master.pairs[site, sites]
+        return cut._replace(
+            variables=np.append(cut.variables, pairs[pairs >= 0]),
+            coefficients=np.append(cut.coefficients, again[pairs >= 0]),
+        )
+
+    spoil(monkeypatch, Master, "_split_cut", charge_again)
     with pytest.raises(AuditError, match=r"the split cut on site \d removes the layout on sites \["):
         solve(fault("five-pads"), "branch-and-check", backend=backend, options=COLD)
 
@@ -82,7 +85,7 @@ def test_the_edge_problems_catch_a_missing_margin_at_cut_in(monkeypatch):
 
 
 def test_the_edge_problems_catch_strip_rows_scaled_by_nothing(monkeypatch):
-    rewrite(monkeypatch, branch_and_check, "_add_strip_rows", "float(np.abs(prices).max()), ", "")
+    monkeypatch.setattr(branch_and_check, "_row_scale", lambda *_: 1e-9)
     cold = [("branch-and-check", backend, {"warm_start": False}) for backend in ("auto", "scip")]
     with pytest.raises((AssertionError, RuntimeError)):
         check(fault("costs-only"), solves=cold)
@@ -92,16 +95,20 @@ def test_the_audit_names_a_false_row_branch_window_and_symmetry(monkeypatch):
     problem = replace(
         ew.load("ladder:4"), layout=ew.Rules(4, 4, 2), wind=ew.Wind([0, 90], [10, 8], [0.5, 0.5])
     )
-    turns = "lambda _: [np.rot90(np.arange(16).reshape(4, 4))]"
-    for method, place, old, new, message in (
-        ("branch-and-check", (bands.Band, "facets"), "psi[:-1] -", "0.9 * psi[:-1] -", r"row \d+, on "),
-        ("subsets", (walk, "_audit"), "whole_branch & (sites > chosen[-1])", "(sites >= 0)", "pruning the"),
-        ("strips", (windows.Windows, "values"), "return total", "return 0.99 * total", "window|bound"),
-        ("strips", (passes, "lower_threshold"), "symmetries(", f"({turns})(", "a symmetry"),
+    turn = np.rot90(np.arange(16).reshape(4, 4))
+    for method, place, change, message in (
+        (
+            "branch-and-check",
+            (bands.Band, "facets"),
+            lambda f, _: [(a, 0.9 * b) for a, b in f],
+            r"row \d+, on ",
+        ),
+        ("subsets", (Instance, "pair_loss_kw"), lambda loss, _: 100 * loss + 300, "pruning the"),
+        ("strips", (windows.Windows, "values"), lambda total, *_: 0.99 * total, "window|bound"),
+        ("strips", (passes, "symmetries"), lambda *_: [turn], "a symmetry"),
     ):
         with monkeypatch.context() as patch:
-            rewrite(patch, *place, old, new)
-            patch.setattr("endowake_jax.solvers.methods.strips.lower_threshold", passes.lower_threshold)
+            spoil(patch, *place, change)
             with pytest.raises(AuditError, match=message):
                 solve(problem, method, options=replace(COLD, strip_rows=False))
 
