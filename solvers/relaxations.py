@@ -10,10 +10,13 @@ from endowake_jax.atomic import check_output, replacing
 from endowake_jax.errors import InputError
 from endowake_jax.flow.evaluator import form_of
 from endowake_jax.model.problem import Problem
+from endowake_jax.objective import objective_of
 
 from .backends.choice import on_backend
 from .core.audit import Audit
 from .core.clock import Clock, Stopped, checked_limit
+from .core.constraints import beyond_separation
+from .core.curves import checked
 from .core.instance import Instance, not_alone
 from .core.options import DEFAULT_SECONDS, Backend, Options, choose
 from .core.run import Infeasible, Run
@@ -74,12 +77,13 @@ def bound(
     choose("relaxation", relaxation, RELAXATIONS)
     choose("backend", backend, Backend)
     clock, problem, options = Clock(checked_limit(time_limit)), calibrated(problem), options or Options()
+    fixed_kw = objective_of(problem).fixed_kw
     try:
         if relaxation in METHODS:
-            return _root_bound(Run(problem, clock, 0, options, backend, say=say), relaxation)
+            return _root_bound(Run(problem, clock, 0, options, backend, say=say), relaxation) - fixed_kw
         formulation = formulate(problem, relaxation, options, clock, say)
         if not formulation.instance.size:
-            return -math.inf if formulation.instance.fewest else 0.0
+            return -math.inf if formulation.instance.fewest else 0.0 - fixed_kw
         if options.audit:
             RowAudit(Audit(formulation.instance), formulation).check_model()
         root = on_backend(backend, lambda _, solver: solver.relax(formulation.model, clock), say)
@@ -91,7 +95,7 @@ def bound(
         raise InputError(
             f"the {relaxation} relaxation was not solved in {time_limit:g} s; raise the time limit"
         )
-    return root.bound if root.status == "optimal" else -math.inf
+    return checked(root.bound, "the bound") - fixed_kw if root.status == "optimal" else -math.inf
 
 
 def write_model(
@@ -111,6 +115,8 @@ def write_model(
     choose("relaxation", relaxation, RELAXATIONS)
     if relaxation in METHODS:
         raise InputError(f"the {relaxation} bound is no linear model; choose another relaxation to write")
+    if rules := beyond_separation(problem, only_incomplete=True):
+        raise InputError(f"no linear model holds this problem's {rules} rule; leave it out to write one")
     target = Path(path)
     check_output(target, MODEL_SUFFIXES)
     model = formulate(calibrated(problem), relaxation, options or Options(), Clock(math.inf)).model

@@ -51,13 +51,17 @@ class Audit:
 
 
 def _layouts(instance: Instance) -> Bools:
-    """Grown a site at a time. Only the problem's own count is trusted, not `instance.most`."""
+    """Grown a site at a time. Only the problem's own count is trusted, not `instance.most` or any row."""
     most, x = instance.problem.layout.max_turbines, np.zeros((1, instance.size), bool)
     for site in range(instance.size):
         grown = x[
             ~x[:, instance.conflict[site]].any(axis=1) & (x.sum(axis=1) < (np.inf if most is None else most))
         ]
         grown[:, site] = True
+        if instance.constraints.checked and len(grown):
+            grown = grown[[not instance.constraints.breaks(np.flatnonzero(used)) for used in grown]]
         x = np.vstack([x, grown])
         limits.within(len(x), MOST_LAYOUTS, "layouts to audit", "audit a smaller problem")
+    if instance.constraints.breaks(np.zeros(0, np.int64)):  # existing turbines alone can break a rule
+        return x[:0]
     return x[x.sum(axis=1) >= instance.fewest]

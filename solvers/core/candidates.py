@@ -14,6 +14,7 @@ _RISE = math.sqrt(3) / 2  # between the mesh's rows
 _WANTED = 5_000
 _FINEST_D = 0.2
 _INSET_M = 1e-3  # so that rounding never puts an edge point outside
+_ROUNDING_M = 1e-7
 _EDGE_SHARE = 0.35  # good layouts crowd the edge, so it is sampled more finely than the inside
 _CORNER_RAD = 0.2
 _TURN_RAD = 0.13  # keeps the mesh's rows off the compass points, where roses have their sectors
@@ -35,8 +36,25 @@ def lay_candidates(site: Area, diameter_m: float) -> Floats:
     parts = shapely.get_parts(ground)
     edges = [_along(ring, _EDGE_SHARE * spacing) for ring in shapely.get_rings(parts)]
     points = np.vstack([np.zeros((0, 2)), *edges, *(_inside(part, spacing) for part in parts)])
+    points = _into_corners(site, points)
+    points = points[site.contains(points)]
     twins = KDTree(points).query_pairs(1e-3 * spacing, output_type="ndarray")
     return np.delete(points, twins[:, 1], axis=0)
+
+
+def _into_corners(site: Area, points: Floats) -> Floats:
+    """Move the inset corners onto the true ones, where turbines may fit with nothing to spare."""
+    assert site.boundary is not None
+    room = shapely.buffer(site.boundary, -site.setback_m, join_style="mitre")
+    closed = [shapely.buffer(shape, site.setback_m, join_style="mitre") for shape in site.exclusions]
+    corners = shapely.get_coordinates(shapely.difference(room, shapely.union_all(closed)) if closed else room)
+    corners = corners[site.contains(corners, _ROUNDING_M)]
+    if not len(corners) or not len(points):
+        return points
+    distance_m, nearest = KDTree(corners).query(points)
+    moved = distance_m < 5 * _INSET_M + 1e-4 * site.setback_m
+    points[moved] = corners[nearest[moved]]
+    return points
 
 
 def _along(ring: shapely.Geometry, spacing_m: float) -> Floats:

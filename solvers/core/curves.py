@@ -5,7 +5,7 @@ and its square e in the summed form. More turbines can only raise it.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from endowake_jax.jit import inlined, scalar
 
 ROUNDING, SUMMED_ROUNDING = 1e-12, 1e-14
 """Two ways of computing a deficit differ by less than this, in the paper form and in the summed form."""
+
+Numbers = TypeVar("Numbers", float, Floats)
 
 
 class Curves(NamedTuple):
@@ -28,6 +30,13 @@ class Curves(NamedTuple):
     def only(self, cases: int | Ints) -> "Curves":
         at = np.atleast_1d(cases)
         return self._replace(knots=self.knots[at], coefficients=self.coefficients[at])
+
+
+def checked(values: Numbers, what: str) -> Numbers:
+    """Fail the solve on a NaN. It compares false with everything, so a tree would drop its node unseen."""
+    if np.isnan(values).any():
+        raise RuntimeError(f"{what} is not a number. No certificate is given; please report this problem.")
+    return values
 
 
 @inlined
@@ -57,7 +66,7 @@ def powers_in(curves: Curves, deficits: Floats) -> Floats:
     """kW at deficits (directions, levels, ...)."""
     flat = np.array(deficits, order="C").reshape(len(curves.knots), deficits.size // len(curves.knots))
     _look_up(curves, flat)
-    return flat.reshape(deficits.shape)
+    return checked(flat, "a power").reshape(deficits.shape)
 
 
 @scalar

@@ -15,9 +15,12 @@ from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
 from endowake_jax.model.turbine import Curve
-from endowake_jax.rules.separation import near_existing, too_close
+from endowake_jax.objective import objective_of
+from endowake_jax.rules import complaints
 
 from .candidates import lay_candidates
+from .constraints import Constraints, usable_sites
+from .curves import checked
 from .wakes import Wakes
 
 
@@ -27,43 +30,42 @@ class Instance(Wakes):
     def __init__(
         self, problem: Problem, curve: Curve = "exact", check: Callable[[], None] = lambda: None
     ) -> None:
-        self.cells: Ints | None = None
         site, rules, diameter_m = problem.site, problem.layout, problem.turbine.diameter_m
+        require_rules(problem)
+        cells: Ints | None = None
         if isinstance(site, Grid):
-            self.cells = np.argwhere(site.allowed)
-            xy_m, cost = site.centres_m(self.cells, diameter_m), site.costs_kw[site.allowed]
+            xy_m = site.centres_m(cells := np.argwhere(site.allowed), diameter_m)
         else:
-            require_rules(problem)
             xy_m = lay_candidates(site, diameter_m) if site.candidates is None else site.candidates
-            usable = site.contains(xy_m) & ~near_existing(problem, xy_m)
-            usable &= problem.resource.covers(xy_m) if problem.resource else True
-            xy_m, cost = xy_m[usable], np.broadcast_to(np.asarray(site.cost_kw, float), len(usable))[usable]
-        super().__init__(problem, xy_m, curve, check)
-        self.cost = cost
-        limits.within(self.size, limits.CANDIDATES, "candidate sites", "use a coarser grid")
+        limits.within(len(xy_m), limits.CANDIDATES, "candidate sites", "use a coarser grid")
+        usable, self._forbidden = usable_sites(problem, xy_m)
+        super().__init__(problem, xy_m[usable], curve, check)
+        self.cells = None if cells is None else cells[usable]
+        self.cost = cost = np.array(objective_of(problem).place_kw(self.xy_m) if self.size else [])
+        checked(cost, "a site's cost")
         self.fewest = rules.min_turbines
-        self.most = self.size if rules.max_turbines is None else min(rules.max_turbines, self.size)
-        self.most = min(self.most, self._room())
+        self.most = min(self.size if rules.max_turbines is None else rules.max_turbines, self._room())
+        self.constraints = Constraints(problem, self.xy_m, self.most)
+        self.most = min(self.most, self.constraints.given.most())
+        self.fullest: Ints = np.zeros(0, np.int64)
+        """The most turbines that were found to fit, while no layout with enough is known."""
         limits.within(self.most, limits.TURBINES, "turbines", "set max_turbines")
         self.scale_kw = max(float(self.free_kw.sum()), 1e-6 * float(np.abs(cost).max(initial=0)), 1e-9)
         """The size of a turbine's worth, for temperatures and steps: its power, unless costs dwarf that."""
 
-    @cached_property
+    @property
     def conflict(self) -> Bools:
         """(sites, sites): True for two sites that cannot both be used, and on the diagonal."""
-        conflict = np.empty((self.size, self.size), bool)
-        for start in range(0, self.size, 512):
-            rows = slice(start, start + 512)
-            conflict[rows] = too_close(self.problem, cdist(self.xy_m[rows], self.xy_m))
-        return conflict
+        return self.constraints.conflict
 
     @cached_property
     def site_at(self) -> Ints:
         """(rows, columns): the site in each cell of a grid, or −1. Empty off a grid."""
         grid = self.problem.site
-        if not isinstance(grid, Grid):
-            return np.zeros((0, 0), np.int64)
-        return np.where(grid.allowed, grid.allowed.cumsum().reshape(grid.shape) - 1, -1)
+        site_at = np.full(grid.shape if isinstance(grid, Grid) else (0, 0), -1)
+        if self.cells is not None:
+            site_at[tuple(self.cells.T)] = np.arange(self.size)
+        return site_at
 
     @cached_property
     def gain_kw(self) -> Floats:
@@ -78,11 +80,12 @@ class Instance(Wakes):
 
     def value(self, sites: Ints) -> float:
         """The objective, by the sweep."""
-        return float(self.form.net_kw(Points.single(self.xy_m[sites]))[0] - self.cost[sites].sum())
+        power_kw = float(self.form.net_kw(Points.single(self.xy_m[sites]))[0])
+        return checked(power_kw - float(self.cost[sites].sum()), "a layout's value")
 
     def feasible(self, sites: Ints) -> bool:
         apart = self.conflict[np.ix_(sites, sites)].sum() == len(sites)
-        return bool(apart and self.fewest <= len(sites) <= self.most)
+        return bool(apart and self.fewest <= len(sites) <= self.most and not self.constraints.breaks(sites))
 
     def wake_free_bound(self) -> float:
         """The best sites, each at the power of a free turbine."""
@@ -92,7 +95,33 @@ class Instance(Wakes):
         """Why no layout exists, once that is known."""
         apart = f" {self.problem.layout.separation_d:g} D apart" if self.problem.separation_m else ""
         room = f" (there is room for at most {self.most})" if self.most < self.fewest else ""
-        return f"{self.fewest} turbines cannot stand{apart} on the {self.size:,} candidate sites{room}."
+        sites = f"{self.size:,} candidate sites{room}"
+        return f"{self.fewest} turbines cannot stand{apart} on the {sites}. {self.what_binds()}"
+
+    def what_binds(self) -> str:
+        """How many turbines did fit, and the rule that keeps out one more."""
+        sites, rows = max(self.fullest, self.fill(), key=len), self.constraints.given
+        spare = np.setdiff1d(np.arange(self.size), sites)
+        blockers = self.conflict[sites][:, spare].sum(axis=0)
+        excess = (rows.weights[:, spare] - rows.room(sites)[:, None]).clip(0).sum(axis=0)
+        said = [f"The {name} rule forbids {count:,} other places." for name, count in self._forbidden.items()]
+        # The nearest miss is a site that conflicts with nothing, or else one that is far from the layout.
+        far_m = cdist(self.xy_m[spare], self.xy_m[sites]).min(axis=1, initial=np.inf)
+        for site in spare[np.lexsort((-far_m, excess, blockers > 0))[:1]]:
+            broken = complaints(self.problem, self.xy_m[np.append(sites, site)])
+            broken.pop("count", None)
+            said[:0] = [f"One more breaks the {name} rule: {how}." for name, how in broken.items()]
+        return " ".join([f"{len(sites)} did fit.", *said])
+
+    def fill(self) -> Ints:
+        """Up to the least count of sites that keep every rule, taking the lightest on the rows first."""
+        rows, sites = self.constraints.given, np.zeros(0, np.int64)
+        for site in np.argsort((rows.weights**2).sum(axis=0), kind="stable"):
+            more = np.append(sites, site)
+            fits = len(sites) < self.fewest and not self.conflict[site, sites].any()
+            if fits and (rows.room(more) >= 0).all() and not self.constraints.breaks(more):
+                sites = more
+        return sites
 
     def _room(self) -> int:
         """An upper bound on the turbines that fit: a square this small can hold only one."""
@@ -119,7 +148,7 @@ def site_bound(problem: Problem) -> float:
         if problem.resource
         else evaluator(problem, "monotone").free_kw
     )
-    gain = free_kw - float(np.min(problem.site.cost_kw))
+    gain = free_kw - objective_of(problem).least_place_kw
     count = rules.min_turbines if gain <= 0 else rules.max_turbines
     return math.inf if count is None else count * gain
 

@@ -16,7 +16,7 @@ from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
 from endowake_jax.model.turbine import Curve
 
-from .curves import ROUNDING, SUMMED_ROUNDING, Curves, powers_in
+from .curves import ROUNDING, SUMMED_ROUNDING, Curves, checked, powers_in
 
 MOST_SINGLES = 100_000_000
 """Entries of the table of single wakes, cases × sites², that an exact method may build."""
@@ -135,7 +135,7 @@ class Wakes:
                 deficit[part, 0] = self.summed.pair_terms(self.xy_m, part)
             else:
                 deficit[part] = self._swept(part, np.arange(size), np.eye(size))
-        loss = powers_in(self.ceiling, deficit)
+        loss = powers_in(self.ceiling, checked(deficit, "a single wake"))
         return SingleWakes(
             deficit, np.subtract(self.free_kw[..., None, None], loss, out=loss).clip(0, out=loss)
         )
@@ -159,7 +159,7 @@ class Wakes:
         return deficits
 
     def deficits_under(self, direction: Ints, sites: Ints, x: Floats) -> Floats:
-        """(rows, sites, levels): the deficit at `sites` in each row's direction, under its x (rows, sites)."""
+        """(rows, sites, levels): at `sites` in each row's direction, under its x (rows, sites)."""
         if self.additive:
             deficits = np.zeros((*x.shape, 1))
             for d in np.unique(direction):

@@ -1,12 +1,19 @@
 """The paper's MILP, after a warm start."""
 
+from endowake_jax.model.problem import Problem
+
+from ..core.constraints import beyond_separation
 from ..core.instance import not_alone
 from ..core.run import Run
 from ..milp.formulation import Watcher, solve_formulation
 from ..milp.monolithic import Monolithic
 from .initial_layout import warm_start
 
-refusal = not_alone
+
+def refusal(problem: Problem) -> str | None:
+    if rules := beyond_separation(problem, only_incomplete=True):
+        return f"the monolithic model holds only linear rules, and this problem has {rules}"
+    return not_alone(problem)
 
 
 def preferred(run: Run) -> None:

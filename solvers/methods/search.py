@@ -1,7 +1,5 @@
 """Annealing on the candidates, with a cheap bound."""
 
-import math
-
 from endowake_jax.model.problem import Problem
 
 from ..core.run import Run
@@ -21,14 +19,20 @@ def preferred(run: Run) -> str:
 
 
 def solve(run: Run, search: Search | None = None) -> None:
-    """With a time limit, use it. Without one, make a fixed effort, which a seed then repeats."""
+    """Make `moves` moves; or use the time limit, or else make a fixed effort. A seed repeats an effort."""
     warm_start(run, effort=0)
     first_layout(run)
     prove_cheaply(run, 0.3 * run.clock.left)
-    if not run.closed:
-        run.clock.check()
-        search = search or Search(run)
-        steps = math.inf if run.timed else _STEPS_A_TURBINE * max(run.instance.most, 10)
-        search.explore(run.clock.left, steps)
-        if run.timed and not search.settled and not run.clock.interrupted:
+    moves = run.options.moves
+    if run.closed or moves == 0:
+        return
+    run.clock.check()
+    search = search or Search(run)
+    if moves is not None:
+        search.explore(run.clock.left, moves=moves)
+    elif run.timed:
+        search.explore(run.clock.left)
+        if not search.settled and not run.clock.interrupted:
             run.clock.expire()
+    else:
+        search.explore(run.clock.left, _STEPS_A_TURBINE * max(run.instance.most, 10))

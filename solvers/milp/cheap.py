@@ -2,6 +2,7 @@
 
 from ..backends.choice import on_backend
 from ..core.clock import Stopped
+from ..core.curves import checked
 from ..core.instance import not_alone
 from ..core.options import Backend
 from ..core.run import Run
@@ -28,6 +29,7 @@ def prove_cheaply(run: Run, seconds: float) -> None:
         backend: Backend = "scip" if run.backend == "scip" else "auto"
         if run.audit:
             RowAudit(run.audit, master).check_model()
-        run.prove(on_backend(backend, lambda _, solver: solver.relax(model, clock), lambda _: None).bound)
+        root = on_backend(backend, lambda _, solver: solver.relax(model, clock), lambda _: None)
+        run.prove(checked(root.bound, "the root's bound"))
     except Stopped:
         run.clock.check()

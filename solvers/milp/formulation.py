@@ -9,9 +9,11 @@ from endowake_jax.arrays import Bools, Floats, Ints
 from ..backends.choice import on_backend
 from ..backends.model import LinearModel, Row, Solver
 from ..core.audit import Audit
+from ..core.curves import checked
 from ..core.instance import Instance, best_gains
 from ..core.options import Bands
 from ..core.run import Infeasible, Run
+from .packing import rule_cuts
 
 _LARGE_COST = 10  # times a free turbine's power
 
@@ -88,6 +90,8 @@ class Watcher:
             self.seen.add(sites.tobytes())
         started = self.run.clock.elapsed
         value, cuts = self.formulation.cuts(sites, values)
+        if self.lazy:
+            cuts += rule_cuts(self.run.instance, self.formulation.x, sites)
         self.run.count("oracle_seconds", self.run.clock.elapsed - started)
         self.run.count("oracle_calls")
         self.run.count("cuts", len(cuts))
@@ -109,7 +113,7 @@ class Watcher:
         return self.formulation.point(self.posted)
 
     def keep_going(self, bound: float) -> bool:
-        if bound + self.raised_by < self.run.bound - self.run.tolerance:
+        if checked(bound, "the solver's bound") + self.raised_by < self.run.bound - self.run.tolerance:
             self.run.prove(bound + self.raised_by)
         return bool(self.run.clock.left) and not self.run.closed
 
@@ -126,7 +130,7 @@ def solve_formulation(watcher: Watcher) -> None:
             watcher.audit.check_model(run.value - run.tolerance / 100 if formulation.narrowed else -np.inf)
         if formulation.bands == "pooled-inactive":
             root = solver.relax(model, run.clock)
-            run.prove(root.bound + model.offset)
+            run.prove(checked(root.bound, "the root's bound") + model.offset)
             if root.status == "optimal":
                 model.pooled = {row for row in formulation.band_rows if abs(root.duals[row]) < 1e-9}
         run.clock.check()
@@ -136,7 +140,7 @@ def solve_formulation(watcher: Watcher) -> None:
             raise RuntimeError(f"{name} found no layout although one is known; please report this problem")
         if outcome.status == "infeasible":
             raise Infeasible(run.instance.why_no_layout())
-        run.prove(outcome.bound + watcher.raised_by)
+        run.prove(checked(outcome.bound, "the solver's bound") + watcher.raised_by)
         if outcome.status == "optimal" and not run.closed:
             if _settle_costs(formulation, run):
                 return solve(name, solver)

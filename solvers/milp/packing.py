@@ -1,4 +1,4 @@
-"""The rows that every formulation shares: separation, as cliques, and the count."""
+"""The rows that every formulation shares: conflicts, as cliques, the count, and the rules' own rows."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from endowake_jax.rules.separation import too_close
 
 from ..backends.choice import on_backend
 from ..backends.model import LinearModel, Row, Solver
-from ..core.clock import Clock, Stopped
+from ..core.clock import Clock
 from ..core.instance import Instance
 from ..core.run import Infeasible, Run
 
@@ -50,6 +50,8 @@ def add_layout(model: LinearModel, instance: Instance, family: list[Ints], gain:
     x = model.variables("x", (instance.size,), 1, gain, binary=True)
     for members in family:
         model.row([(x[members], 1)], 1)
+    weights, limits = instance.constraints.rows
+    model.rows([(np.tile(x, (len(limits), 1)), weights)], limits)
     most = instance.problem.layout.max_turbines
     model.row([(x, 1)], instance.size if most is None else most)
     if instance.fewest:
@@ -57,28 +59,34 @@ def add_layout(model: LinearModel, instance: Instance, family: list[Ints], gain:
     return x
 
 
-def pack(run: Run) -> None:
-    """Find a layout with the least count, or prove that there is none."""
+def rule_cuts(instance: Instance, x: Ints, sites: Ints) -> list[Row]:
+    """The cut that removes a layout which breaks a rule, and every layout that holds the part to blame."""
+    part = instance.constraints.learn(sites)
+    if part is None:
+        return []
+    return [Row(x[part], np.ones(len(part)), len(part) - 1, f"the cut of the sites {part.tolist()}")]
+
+
+def pack(run: Run, clock: Clock) -> None:
+    """Find a layout with the least count, or prove that there is none, or run out of `clock`."""
     instance, model = run.instance, LinearModel()
-    add_layout(model, instance, cliques(instance, run.clock), np.zeros(instance.size))
+    x = add_layout(model, instance, cliques(instance, run.clock), np.zeros(instance.size))
 
     class Hooks:
-        lazy = False
+        lazy = instance.constraints.limited
 
         def check(self, values: Floats) -> list[Row]:
-            run.offer(np.flatnonzero(values > 0.5))
-            return []
+            run.offer(sites := np.flatnonzero(values > 0.5))
+            return rule_cuts(instance, x, sites)
 
         def post(self) -> None:
             return None
 
         def keep_going(self, bound: float) -> bool:
-            return bool(run.clock.left)
+            return bool(clock.left)
 
     def solve(_: str, solver: Solver) -> str:
-        return solver.branch(model, Hooks(), run.clock, run.seed).status
+        return solver.branch(model, Hooks(), clock, run.seed).status
 
     if on_backend(run.backend, solve, run.note) == "infeasible":
         raise Infeasible(instance.why_no_layout())
-    if run.sites is None:
-        raise Stopped

@@ -6,6 +6,7 @@ import numpy as np
 
 from endowake_jax.arrays import Floats
 
+from ..core.curves import checked
 from .admm import Iterate, Space
 from .triangles import push
 
@@ -62,11 +63,20 @@ def certify(space: Space, state: Iterate) -> Certificate:
         np.trace(state.rows) + np.trace(state.dual) + state.used.sum() / 2 - state.cuts.multiplier.sum()
     )
     sizes = sum(float(np.abs(part).sum()) for part in (matrix, state.rows, state.used, state.cuts.multiplier))
+    # A layout leaves room in each of the rules' rows, so use may be charged and the limit refunded.
+    prices = np.maximum(state.prices, 0)
+    charges, refund = prices @ space.limits.weights, float(prices @ space.limits.limits)
+    sizes += float(charges.sum()) + abs(refund)
 
     matrix /= np.outer(scale, scale)
     along = matrix @ normal
     lift = along @ normal + np.linalg.norm(matrix)
     matrix += np.outer(normal, lift * normal - along) - np.outer(along, normal)
+    checked(matrix, "a semidefinite bound")
     return Certificate(
-        constant - ROUNDING * sizes, matrix, float(scale @ scale), space.cost - state.used, space
+        constant - refund - ROUNDING * sizes,
+        matrix,
+        float(scale @ scale),
+        space.cost + charges - state.used,
+        space,
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 from endowake_jax.arrays import Bools, Floats, Ints
 
+from ..core.constraints import Constraints, Rows
+from ..core.curves import checked
 from .certificate import ROUNDING
 from .rows import standing
 from .terms import Terms
@@ -18,7 +20,7 @@ OUT, FREE, IN = -1, 0, 1
 
 @dataclass(frozen=True, eq=False)
 class Pads:
-    """Choose `fewest` to `most` pads, no two in conflict, for the most gain less wake loss."""
+    """Choose `fewest` to `most` pads within the conflicts and limits, for the most gain less wake loss."""
 
     terms: Terms
     gain: Floats
@@ -33,6 +35,12 @@ class Pads:
     """The power of the owned turbines in clean air."""
     background_kw: float = 0.0
     """The part of their loss that the terms count although no layout causes it."""
+    constraints: Constraints | None = None
+
+    @property
+    def limits(self) -> Rows:
+        """The rules' rows. More may be learned, and are added after those known."""
+        return Rows.none(len(self.gain)) if self.constraints is None else self.constraints.rows
 
     @cached_property
     def spares(self) -> Floats:
@@ -62,7 +70,7 @@ class Pads:
         return ROUNDING * (self.most * self.free_kw + self.owned_kw) + 1e-14 * float(np.abs(gains).sum())
 
     def settled(self, fixed: Ints) -> Ints | None:
-        """The node with all that the conflicts and the count imply, or None if it has no layout."""
+        """The node with all that conflicts, limits and the count imply, or None if it has no layout."""
         fixed = fixed.copy()
         while True:
             chosen = fixed == IN
@@ -70,6 +78,12 @@ class Pads:
             if (blocked & chosen).any() or chosen.sum() > self.most:
                 return None
             fixed[~chosen & (blocked | (chosen.sum() == self.most))] = OUT
+            too_heavy = self._too_heavy(fixed)
+            if too_heavy is None:
+                return None
+            if len(too_heavy):
+                fixed[too_heavy] = OUT
+                continue
             usable = (fixed != OUT).sum()
             if usable < self.fewest:
                 return None
@@ -81,21 +95,34 @@ class Pads:
         """A bound for a settled node from the wakes of the pads that are fixed in, and no others."""
         chosen = np.flatnonzero(fixed == IN)
         node = standing(self.terms, chosen, np.flatnonzero(fixed == FREE))
-        loss, free = (node.concave + node.rest).sum(axis=1), node.slot > 0
+        loss, free = checked((node.concave + node.rest).sum(axis=1), "a loss"), node.slot > 0
         more = np.sort(self.gain[node.free] - loss[free])[::-1][: self.most - len(chosen)]
         needed = np.arange(len(more)) < self.fewest - len(chosen)
         taken = np.concatenate(
             [self.gain[chosen], [self.background_kw], -loss[~free], more[needed | (more > 0)]]
         )
-        return math.fsum(taken) + self.allowance(taken)
+        return checked(math.fsum(taken) + self.allowance(taken), "a bound")
 
     def rounded(self, fixed: Ints, x: Floats) -> Ints | None:
         """A layout of the node that takes the free pads in the order of their `x`, if that gives one."""
         layout, free = np.where(fixed == IN, IN, OUT).astype(fixed.dtype), np.flatnonzero(fixed == FREE)
         count, blocked = int((fixed == IN).sum()), np.zeros(len(fixed), bool)
         wanted = min(max(count + round(x.sum()), self.fewest), self.most)
+        limits = self.limits
+        room = limits.room(np.flatnonzero(fixed == IN))
         for pad in free[np.argsort(-x)]:
-            if count < wanted and not blocked[pad]:
-                layout[pad], count = IN, count + 1
+            if count < wanted and not blocked[pad] and (limits.weights[:, pad] <= room).all():
+                layout[pad], count, room = IN, count + 1, room - limits.weights[:, pad]
                 blocked |= self.conflict[pad]
         return layout if count >= self.fewest else None
+
+    def _too_heavy(self, fixed: Ints) -> Ints | None:
+        """Free pads that pass a limit even beside the lightest that the count needs; None if all must."""
+        limits, chosen, free = self.limits, np.flatnonzero(fixed == IN), np.flatnonzero(fixed == FREE)
+        if not len(limits.limits):
+            return free[:0]
+        room, weights, needed = limits.room(chosen), limits.weights[:, free], self.fewest - len(chosen)
+        lightest = np.sort(weights, axis=1)[:, : max(needed, 0)]
+        if (lightest.sum(axis=1) > room).any():
+            return None
+        return free[(weights > (room - lightest[:, :-1].sum(axis=1))[:, None]).any(axis=0)]

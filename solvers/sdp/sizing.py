@@ -48,6 +48,7 @@ def pads_of(run: Run) -> Pads:
         instance.most,
         owned_kw,
         background_kw,
+        instance.constraints,
     )
 
 

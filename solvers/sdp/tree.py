@@ -11,6 +11,7 @@ import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
 
+from ..core.curves import checked
 from ..core.run import Infeasible, Run
 from .auditing import audit_bound, audit_relaxation
 from .pads import FREE, IN, OUT, Pads
@@ -132,9 +133,11 @@ class Tree:
         fixed = self.pads.settled(node.fixed)
         own = -math.inf if fixed is None else self.pads.plain_bound(fixed)
         audit_bound(self.run, "a node's plain bound", node.fixed, own)
-        bound = min(node.bound, own)
+        bound = min(checked(node.bound, "a node's bound"), own)
         if fixed is None or bound <= self.cutoff:
             return
+        if self._breaks_unlisted_rule(np.flatnonzero(fixed == IN)):
+            return audit_bound(self.run, "a broken rule", fixed, -math.inf)
         if not (fixed == FREE).any():
             self.run.offer(np.flatnonzero(fixed == IN))
             return
@@ -149,10 +152,16 @@ class Tree:
         if layout is None:
             return
         sites, estimate = np.flatnonzero(layout == IN), self.pads.plain_bound(layout)
-        self.run.offer(sites, estimate)
+        if not self.run.offer(sites, estimate) and estimate > self.cutoff:
+            self._breaks_unlisted_rule(sites)
         if estimate > self._best_rounding:
             self._best_rounding = estimate
             self._descend(sites)
+
+    def _breaks_unlisted_rule(self, sites: Ints) -> bool:
+        """Whether these pads break a rule that no row states. Later nodes then get a row against them."""
+        constraints = self.run.instance.constraints
+        return bool(constraints.incomplete) and constraints.learn(sites) is not None
 
     def _report(self) -> None:
         bounds = [*self._held.values(), *(node.bound for _, _, node in self._open[:1])]

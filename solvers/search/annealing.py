@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from endowake_jax.arrays import Ints
 from endowake_jax.flow import dispatch
 
+from ..core.clock import Clock
+from ..core.instance import Instance
 from ..core.resweep import Flow
 from ..core.run import Run
 from .moves import Board, Cooling, State, anneal, board_of, layout_of, new_state
 from .pairs import pair_losses
+from .penalties import Limits
 from .starts import greedy
 
 
@@ -36,6 +40,9 @@ _COLD, _SWEPT_COLD = 0.03, 0.01
 _DOUBT = 0.1  # how far the pair table may misjudge a move, at the least
 _SWEPT_CELLS_A_STEP = 50  # gives the swept phase about a third of a round's time
 _CHAINS = 2  # fixed, so that a seed gives the same layout on any machine
+_PHASES = 2  # of a chain: on the pair table, and with the sweep
+_PRICES = 0.3, 3_000.0  # of a whole limit passed, in an average turbine's wake loss
+_FITTING = 0.05, 2e-4  # temperatures, in shares of a limit
 _FIRST_STEPS_PER_TURBINE = 2_000
 _GROWTH = 2.0
 _SLICE_STEPS = 1_000_000
@@ -55,6 +62,7 @@ class Search:
         pairs = pair_losses(instance, run.clock)
         np.fill_diagonal(pairs, 0)
         self.board = board_of(instance, self.flow, pairs)
+        self.limits = Limits(instance) if instance.constraints.limited else None
         run.offer(greedy(instance, pairs, np.random.default_rng(run.seed)))
         self.sweep_cells = self.flow.work + 2_000
         self.steps = _FIRST_STEPS_PER_TURBINE * max(len(run.sites), 4)
@@ -75,21 +83,31 @@ class Search:
         """Whether so many chains have reached the best value that more are unlikely to beat it."""
         return self.run.closed or (self.agreeing >= _AGREEING_CHAINS and self.steps >= self._enough_steps)
 
-    def explore(self, seconds: float, most_steps: float = math.inf) -> None:
-        """Run rounds for up to `seconds`, until the search settles or a round passes `most_steps`."""
+    def explore(self, seconds: float, most_steps: float = math.inf, moves: float = math.inf) -> None:
+        """Run rounds until it settles, `seconds` or `moves` are spent, or a round passes `most_steps`."""
         clock = self.run.clock
         until = clock.elapsed + min(seconds, clock.left)
-        while not self.settled and self.steps <= most_steps and clock.left:
+        while not self.settled and self.steps <= most_steps and moves > 0 and clock.left:
             left, steps = until - clock.elapsed, self.steps
             if left < 0.03 * min(seconds, 1e9) and self.rounds:
                 return
             if self._seconds_a_step * steps * (1 + _GROWTH) > max(left, 0):  # no time for another after it
                 steps = min(int(0.96 * left / self._seconds_a_step), int(steps * (1 + _GROWTH)))
+            if moves < _PHASES * _CHAINS * steps * (1 + _GROWTH):  # nor moves for another
+                steps = math.ceil(moves / (_PHASES * _CHAINS))
+            moves -= _PHASES * _CHAINS * steps
+            self.run.count("moves", _PHASES * _CHAINS * steps)
             started = time.monotonic()
-            chains = [(max(steps, 100), self.rounds * _CHAINS + c, until) for c in range(_CHAINS)]
+            chains = [
+                (max(steps, 1 if moves <= 0 else 100), self.rounds * _CHAINS + c, until)
+                for c in range(_CHAINS)
+            ]
             for value, sites in list(dispatch.spread(lambda chain, _: self._chain(*chain), chains)):
+                if not self.run.instance.feasible(sites):
+                    continue
                 before, value = self.run.value, value if self.flow.exact else self.run.instance.value(sites)
                 self.run.offer(sites, value)
+                self.run.tried(self.run.instance.xy_m[sites])
                 if self.run.value > before + self.run.tolerance:
                     self.agreeing = 0
                 self.agreeing += value >= self.run.value - self.run.tolerance
@@ -100,7 +118,7 @@ class Search:
             self.run.count("search_rounds")
 
     def descend(self, sites: Ints) -> tuple[float, Ints]:
-        """A short local search from a feasible layout."""
+        """A short local search from a layout with no conflict and an allowed count."""
         state = new_state(self.board, self.flow, sites, np.random.default_rng(self.run.seed))
         steps, cold = 150 * max(len(sites), 1), 1e-6 * self.scale_kw
         sweeps = max(_SLICE_CELLS // 20 // self.sweep_cells, 2)
@@ -127,10 +145,12 @@ class Search:
         slice_steps = min(_SLICE_STEPS, steps // 20 + 1)
         slice_sweeps = sweeps and min(_SLICE_CELLS // self.sweep_cells + 4, sweeps // 20 + 1)
         progress = 0.0
+        prices = (share * self.scale_kw for share in _PRICES)
+        penalties, _held = self.limits.penalties(*prices) if self.limits else (None, [])
         while progress < 1:
             start, stop = (hot * (cold / hot) ** p for p in (progress, progress + slice_steps / steps))
             cooling = Cooling(slice_steps, start, stop, doubt, slice_sweeps)
-            value, count, stepped, swept = anneal(board, self.flow, state, cooling, slots)
+            value, count, stepped, swept = anneal(board, self.flow, state, cooling, slots, penalties)
             if value > top:
                 top, top_sites = value, slots[:count].copy()
             steps_done, sweeps_done = steps_done + stepped, sweeps_done + swept
@@ -138,3 +158,21 @@ class Search:
             if not clock.left or clock.elapsed > until:
                 break
         return top, top_sites
+
+
+def fit_limits(
+    instance: Instance, sites: Ints, steps: int, rng: np.random.Generator, clock: Clock
+) -> Ints | None:
+    """Move turbines that meet no conflict until they keep every limit too, whatever they then yield."""
+    flow, size = Flow.of(instance, 0), instance.size
+    board = board_of(instance, flow, np.zeros((size, size), np.float32))
+    board = board._replace(gain=np.zeros(size), fewest=len(sites), most=len(sites))
+    state, (penalties, _held) = new_state(board, flow, sites, rng), Limits(instance).penalties(1.0, 1.0)
+    best, slices = state.sites.copy(), max(20, steps // 20_000)
+    for hot, cold in pairwise(np.geomspace(*_FITTING, slices + 1).tolist()):
+        top = anneal(board, flow, state, Cooling(steps // slices + 1, hot, cold, 0.0, 0), best, penalties)[0]
+        if top > -math.inf and not instance.constraints.breaks(best[: len(sites)]):
+            return best[: len(sites)]
+        if not clock.left:
+            break
+    return None

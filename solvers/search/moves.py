@@ -10,11 +10,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Bools, Floats, Ints
-from endowake_jax.jit import compiled, inlined
+from endowake_jax.jit import inlined, scalar
 
 from ..core.instance import Instance
 from ..core.random import new_stream, uniform
 from ..core.resweep import Flow, Workspace, objective
+from .penalties import NO_EXCESS, Penalties, adapt, follow, shift
 
 NONE = -1
 
@@ -45,6 +46,8 @@ class State(NamedTuple):
     blockers: Ints
     random: Ints
     work: Workspace
+    trial: Ints
+    """Room for the layout that a move would give."""
 
 
 class Move(NamedTuple):
@@ -85,7 +88,8 @@ def new_state(board: Board, flow: Flow, sites: Ints, rng: np.random.Generator) -
     slots[: len(sites)] = sites
     load = board.pairs[sites].sum(axis=0, dtype=np.float64)
     blockers = board.conflict[sites].sum(axis=0, dtype=np.int16)
-    return State(slots, np.array([len(sites)]), load, blockers, new_stream(rng), flow.workspace(board.most))
+    work = flow.workspace(board.most)
+    return State(slots, np.array([len(sites)]), load, blockers, new_stream(rng), work, slots.copy())
 
 
 def layout_of(state: State) -> Ints:
@@ -121,7 +125,7 @@ def _vacated(state: State, move: Move) -> tuple[int, int]:
 
 @inlined
 def _allowed(board: Board, state: State, move: Move) -> bool:
-    """Whether the move changes the layout and keeps the separation."""
+    """Whether the move changes the layout and meets no conflict."""
     taken, vacated = (move.site, move.second_site), _vacated(state, move)
     if move.second_slot != NONE and (min(taken) == NONE or board.conflict[taken]):
         return False
@@ -175,16 +179,35 @@ def _make(board: Board, state: State, move: Move) -> None:
     state.placed[0] = _rearrange(state.sites, state.placed[0], move)
 
 
-@compiled
+@inlined
+def _shift_limits(penalties: Penalties, state: State, move: Move, sign: int) -> float:
+    """Enter the move in the account of the limits, or with `sign` −1 undo it. Returns the rise in excess."""
+    gone, new, change = _vacated(state, move), (move.site, move.second_site), 0.0
+    gone, new = (gone, new) if sign > 0 else (new, gone)
+    for site, way in ((gone[0], -1), (gone[1], -1), (new[0], 1), (new[1], 1)):
+        if site != NONE:
+            change += shift(penalties, site, way)
+    return change
+
+
+@scalar
 def anneal(
-    board: Board, flow: Flow, state: State, cooling: Cooling, best: Ints
+    board: Board, flow: Flow, state: State, cooling: Cooling, best: Ints, penalties: Penalties | None
 ) -> tuple[float, int, int, int]:
-    """Metropolis moves. Writes the best layout to `best`; returns its value and count, steps and sweeps."""
-    sites, trial, work = state.sites, state.sites.copy(), state.work
+    """Metropolis moves. Writes the best layout to `best`; returns its value and count, steps and sweeps.
+
+    Only a layout within the limits can be the best, and the value is −∞ if none was met.
+    """
+    sites, trial, work = state.sites, state.trial, state.work
     value, top_count, steps, sweeps = 0.0, state.placed[0], 0, 0
-    for site in sites[:top_count]:
-        value += board.gain[site] - state.load[site] / 2
-    top = value = objective(flow, sites, top_count, work) if cooling.sweeps else value
+    excess = rise = price = 0.0
+    for slot in range(top_count):
+        value += board.gain[sites[slot]] - state.load[sites[slot]] / 2
+    if cooling.sweeps:
+        value = objective(flow, sites, top_count, work)
+    if penalties is not None:
+        excess = follow(penalties, sites, top_count)
+    top = value if excess <= NO_EXCESS else -math.inf
     _copy(sites, best, top_count)
     temperature, factor = cooling.hot, (cooling.cold / cooling.hot) ** (1 / cooling.steps)
     while steps < cooling.steps and sweeps < max(cooling.sweeps, 1):
@@ -192,20 +215,30 @@ def anneal(
         move = _propose(board, state)
         if not _allowed(board, state, move):
             continue
+        if penalties is not None:
+            adapt(penalties.price, excess)
+            price = penalties.price[0]
         change = _price(board, state, move)
         # The table is least sure of what a whole new turbine adds.
         hope = change + (cooling.sweeps > 0) * cooling.doubt * (10 if move.slot == NONE else 1)
-        if hope < -20 * temperature:
+        if hope + price * excess < -20 * temperature:
             continue
         least = temperature * math.log(uniform(state.random))
+        if hope + price * excess < least:
+            continue
+        if penalties is not None:
+            rise = _shift_limits(penalties, state, move, 1)
+            least += price * rise
         if cooling.sweeps and hope >= least:
             _copy(sites, trial, state.placed[0])
             change = objective(flow, trial, _rearrange(trial, state.placed[0], move), work) - value
             sweeps += 1
         if change >= least:
             _make(board, state, move)
-            value += change
-            if value > top:
+            value, excess = value + change, excess + rise
+            if value > top and excess <= NO_EXCESS:
                 top, top_count = value, state.placed[0]
                 _copy(sites, best, top_count)
+        elif penalties is not None:
+            _shift_limits(penalties, state, move, -1)
     return top, top_count, steps, sweeps

@@ -7,17 +7,24 @@ from endowake_jax.arrays import Floats, Ints
 from ..core.clock import Clock
 from ..core.instance import Instance
 
+_MOST_REFUSALS = 300  # each costs a check of the whole layout
+
 
 def greedy(instance: Instance, pairs: Floats | None, rng: np.random.Generator) -> Ints:
     """Add the best free site until none pays. Without a pair table, nearness stands in for wakes."""
     free_kw, diameter_m = instance.free_kw.sum(), instance.problem.turbine.diameter_m
     worth = instance.gain_kw + 1e-6 * free_kw * rng.random(instance.size)
     sites: list[int] = []
-    while len(sites) < instance.most:
+    rows, refused = instance.constraints.given, 0
+    while len(sites) < instance.most and refused < _MOST_REFUSALS:
         site = int(worth.argmax())
         if worth[site] == -np.inf or (worth[site] <= 0 and len(sites) >= instance.fewest):
             break
+        if instance.constraints.incomplete and instance.constraints.breaks(np.array([*sites, site])):
+            worth[site], refused = -np.inf, refused + 1
+            continue
         sites.append(site)
+        worth[(rows.weights > rows.room(np.array(sites))[:, None]).any(axis=0)] = -np.inf
         if pairs is None:
             distance_d = np.hypot(*(instance.xy_m - instance.xy_m[site]).T) / diameter_m
             worth -= free_kw / (1 + distance_d) ** 2
@@ -28,7 +35,7 @@ def greedy(instance: Instance, pairs: Floats | None, rng: np.random.Generator) -
 
 
 def packed(instance: Instance, rng: np.random.Generator, clock: Clock, steps: int) -> Ints:
-    """As many turbines as fit, up to the least count, whatever they yield.
+    """As many turbines as the conflicts allow, up to the least count, whatever they yield.
 
     Sites are first taken along a few bearings, which packs them tightly. A walk then swaps single
     turbines, never straight back, and adds one wherever a gap opens.

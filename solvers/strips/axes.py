@@ -13,6 +13,7 @@ from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Grid
 from endowake_jax.rules.separation import too_close
 
+from ..core.constraints import beyond_separation
 from ..core.instance import Instance
 
 Patterns: TypeAlias = NDArray[np.int64]
@@ -81,6 +82,8 @@ def refusal(problem: Problem) -> str | None:
     if not problem.wind.is_axial:
         oblique = problem.wind.direction_deg[problem.wind.direction_deg % 90 != 0][0]
         return f"the strip method needs winds along the grid's axes, and this rose has {oblique:g}°"
+    if rules := beyond_separation(problem):
+        return f"the strip method knows no rule but the separation, and this problem has {rules}"
     return None
 
 
@@ -90,7 +93,7 @@ def axes_of(instance: Instance) -> tuple[Axis, Axis]:
     diameter_m, power = problem.turbine.diameter_m, problem.turbine.curve("monotone")
     axes = []
     for transposed in (False, True):
-        allowed = grid.allowed if transposed else grid.allowed.T
+        allowed = (instance.site_at if transposed else instance.site_at.T) >= 0
         lines, positions = allowed.shape
         first_cells = np.outer(np.arange(lines), [1, 0] if transposed else [0, 1])
         cases = []
@@ -115,7 +118,7 @@ def symmetries(instance: Instance) -> list[Ints]:
     cells = np.arange(grid.rows * grid.columns).reshape(grid.shape)
     if instance.problem.lattice_cell_d[1] != grid.cell_d:
         return [cells]
-    cost = np.where(grid.allowed, grid.costs_kw, np.inf)
+    cost = np.append(instance.cost, np.inf)[instance.site_at]
     winds = {
         int(direction) // 90: (model.knots[d].tobytes(), model.coefficients[d].tobytes())
         for d, direction in enumerate(model.cases.direction_deg)

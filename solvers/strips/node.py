@@ -12,6 +12,7 @@ from endowake_jax.arrays import Bools, Floats
 from endowake_jax.flow import dispatch
 
 from ..core.clock import Clock
+from ..core.curves import checked
 from . import graph as graphs
 from .audit import GraphAudit
 from .axes import Axis, Patterns
@@ -170,7 +171,7 @@ class Node:
             return price, graphs.longest_to_sink(graph, price)
 
         self._price, self._after = zip(*self._both(measure), strict=True)
-        self.longest = [float(after[0]) for after in self._after]
+        self.longest = [checked(float(after[0]), "a strip bound") for after in self._after]
 
     def _within(self, spare: float, axis: int) -> Graph:
         graph, price = self.graphs[axis], self._price[axis]
@@ -211,4 +212,4 @@ def priced(graph: Graph, axis: Axis, prices: Floats, fixed: tuple[Bools, Bools] 
         possible, forced = np.full(axis.lines, -1), np.zeros(axis.lines, np.int64)
     else:
         possible, forced = (axis.view(cells) @ bit for cells in fixed)
-    return graphs.pattern_prices(graph, axis.view(prices), possible, forced)
+    return graphs.pattern_prices(graph, axis.view(checked(prices, "a cell's price")), possible, forced)

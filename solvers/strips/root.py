@@ -38,7 +38,7 @@ class Roots:
         assert isinstance(grid, Grid)
         memory = run.options.memory_bytes
         self.run, self.room = (run, int(min(memory / _BYTES_AN_ARC, max(seconds, 2) * _ARCS_A_SECOND, 2**30)))
-        self.cost = np.array(grid.costs_kw)
+        self.cost = np.append(instance.cost, 0.0)[instance.site_at]
         self.audit = GraphAudit(run.audit, instance.site_at, self.cost) if run.audit else None
         self.prices: Floats = np.zeros(grid.shape)
         self.scale_kw = instance.scale_kw

@@ -18,7 +18,7 @@ from endowake_jax.flow.paper.sweep import lone_wake
 from endowake_jax.jit import compiled
 from endowake_jax.model.curves import Piecewise
 
-from ..core.curves import ROUNDING, curve_at
+from ..core.curves import ROUNDING, checked, curve_at
 from ..core.instance import Instance
 from .axes import Axis, Case, Patterns
 
@@ -80,7 +80,7 @@ class Windows:
             low, high = max(columns[0] - pad, 0), min(columns[-1] + pad + 1, case.width)
             wind = case.backward, self.weights, case.rho, self.half_width
             _add_values(total, masks, Strip(columns - low, high - low, axis.positions, *wind), charge)
-        return total
+        return checked(total, "a window's bound")
 
     def total(self, cells: Bools, width: int) -> float:
         """The sum over every window of one layout (rows, columns): its path's value at this width."""

@@ -13,9 +13,11 @@ import numpy as np
 from endowake_jax import limits
 from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.flow import dispatch
-from endowake_jax.jit import compiled, inlined
+from endowake_jax.jit import inlined, scalar
 
 from ..core.audit import Audit
+from ..core.constraints import Rows
+from ..core.curves import checked
 from ..core.instance import Instance
 from ..core.resweep import Flow, Workspace, objective
 from ..core.run import Infeasible, Run
@@ -36,6 +38,7 @@ class Tables(NamedTuple):
     conflict: Bools
     fewest: int
     most: int
+    rows: Rows
 
 
 class Stack(NamedTuple):
@@ -67,9 +70,11 @@ def enumerate_subsets(run: Run) -> None:
     instance = run.instance
     limits.within(instance.size, MOST_SITES, "sites to enumerate", "choose another method")
     size, most = instance.size, instance.most
-    loss = np.ascontiguousarray(np.moveaxis(instance.pair_loss_kw(), 0, -1))
-    gain = instance.gain_kw
-    tables = Tables(loss, loss.argmax(axis=0), gain, instance.conflict, instance.fewest, most)
+    loss = np.ascontiguousarray(np.moveaxis(checked(instance.pair_loss_kw(), "a loss"), 0, -1))
+    gain = checked(instance.gain_kw, "a gain")
+    tables = Tables(
+        loss, loss.argmax(axis=0), gain, instance.conflict, instance.fewest, most, instance.constraints.rows
+    )
     flow, margin = (
         Flow.of(instance, MOST_SINGLES),
         _MARGIN * most * float(instance.free_kw.sum() + 1e-4 * np.abs(gain).max()),
@@ -86,11 +91,15 @@ def enumerate_subsets(run: Run) -> None:
         while stack.depth[0] >= 0:
             run.clock.check()
             least = run.threshold - margin
+            current = tables._replace(rows=instance.constraints.rows)
             outcome, count = _advance(
-                tables, flow, work, stack, first, least, 1 if run.audit else _SLICE_WORK
+                current, flow, work, stack, first, least, 1 if run.audit else _SLICE_WORK
             )
             if outcome == _FOUND:
-                run.offer(stack.chosen[:count].copy())
+                sites = stack.chosen[:count].copy()
+                if not run.offer(sites) and (part := instance.constraints.learn(sites)) is not None:
+                    # Every layout below the node that completes that part breaks the rule too.
+                    stack.depth[0] = min(stack.depth[0], int(np.searchsorted(sites, part.max(initial=0))))
             elif run.audit and outcome != _ONWARD:
                 _audit(run.audit, stack.chosen[:count], outcome == _PRUNED, run.threshold)
 
@@ -109,7 +118,7 @@ def _audit(audit: Audit, chosen: Ints, whole_branch: bool, threshold: float) -> 
     )
 
 
-@compiled
+@scalar
 def _advance(
     tables: Tables, flow: Flow, space: Workspace, stack: Stack, first: int, least: float, budget: int
 ) -> tuple[int, int]:
@@ -133,12 +142,12 @@ def _advance(
         stack.depth[0] += depth + 1 < tables.most
         if depth + 1 >= tables.fewest and stack.own[depth + 1] >= least:
             work += flow.work
-            if objective(flow, stack.chosen, depth + 1, space) >= least:
+            if not objective(flow, stack.chosen, depth + 1, space) < least:  # a NaN goes to the sweep
                 outcome = _FOUND
     return outcome, depth + 1
 
 
-@compiled
+@inlined
 def _best_rest(tables: Tables, stack: Stack, depth: int, start: int) -> float:
     """The most that open sites from `start` on can add to depth + 1 turbines; −∞ if too few are left."""
     total, below = 0.0, np.inf
@@ -157,7 +166,7 @@ def _best_rest(tables: Tables, stack: Stack, depth: int, start: int) -> float:
     return total
 
 
-@compiled
+@inlined
 def _choose(tables: Tables, stack: Stack, depth: int, site: int) -> None:
     """Fill in the next row of the stack."""
     loss, owner, gain, conflict = tables[:4]
@@ -166,6 +175,15 @@ def _choose(tables: Tables, stack: Stack, depth: int, site: int) -> None:
     for other in range(len(gain)):
         free = other > site and stack.open[depth, other] and not conflict[site, other]
         stack.open[below, other] = free and below < tables.most
+    weights, limits = tables.rows
+    for row in range(len(limits) if below < tables.most else 0):
+        if weights[row, site] > 0:
+            room = limits[row]
+            for used in stack.chosen[:below]:
+                room -= weights[row, used]
+            for other in range(site + 1, len(gain)):
+                stack.open[below, other] &= weights[row, other] <= room
+    for other in range(site + 1, len(gain)):
         if stack.open[below, other]:
             extra[below, other] = gain[other] - _deepen(loss, worst, depth, site, other)
     for target in stack.chosen[:below]:

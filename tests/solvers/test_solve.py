@@ -109,7 +109,7 @@ def test_incremental_moves_keep_step_with_the_sweep(seed):
         state = new_state(search.board, search.flow, run.sites, rng)
         best = state.sites.copy()
         value, count, *_ = anneal(
-            search.board, search.flow, state, Cooling(5000, 2000.0, 100.0, 50.0, sweeps), best
+            search.board, search.flow, state, Cooling(5000, 2000.0, 100.0, 50.0, sweeps), best, None
         )
         fresh = new_state(search.board, search.flow, layout_of(state), rng)
         np.testing.assert_allclose(state.load, fresh.load, atol=1e-6)
