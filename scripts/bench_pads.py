@@ -1,6 +1,6 @@
 """The semidefinite bound as whole commands, for docs/sdp.md. About 12 minutes in all.
 
-usage: bench_pads.py [--write] [--time-limit S] [--seed N] [--only TEXT] [lists | meshes | grids] ...
+usage: bench_pads.py [--write] [--time-limit S] [--seed N] [--only TEXT] [lists | limits | meshes | grids] ...
 """
 
 import argparse
@@ -84,6 +84,33 @@ def lists(folder: Path) -> None:
     report("lists", ("Problem", "kW", "Wake-free", "Root", "Gap", "Seconds", "Nodes"), rows, 120)
 
 
+def limits(folder: Path) -> None:
+    """Money with a free count, and noise 2 dB under the loudest home of the best unlimited layout."""
+    bench.need_data()
+    xy = np.loadtxt(PADS / "pads-60.csv", delimiter=",", skiprows=1)
+    depth_m = 20 + 20 * xy[:, 0] / xy[:, 0].max() + np.random.default_rng(0).uniform(-5, 5, len(xy))
+    pads = folder / "depths.csv"
+    np.savetxt(pads, np.column_stack([xy, depth_m]), "%.1f", ",", header="x_m,y_m,depth_m", comments="")
+    money = {"currency": "EUR", "price_per_mwh": 90, "discount_rate": 0.06, "years": 20, "turbine_cost": 7e6}
+    money["foundation"] = {"depth_m": [15, 45], "cost": [0.7e6, 2.1e6]}
+    homes = [[-450, 500], [-400, 1900], [1200, -450], [1300, 2900], [2900, 700], [2950, 2000]]
+    noise = {"receptors": homes, "limit_db": 100, "sound_power_db": [84, 92, 97, 99, 99, 97, 92, 80]}
+    homely = on_pads(PADS / "pads-40.csv", 16, 16) | {"noise": noise}
+    homely["turbine"]["hub_height_m"] = 70
+    noise["limit_db"] = round(max(solved(bench.problem_file(folder, homely), 60)["noise_db"]) - 2, 1)
+    cases = {
+        "Any number of 60, by NPV": on_pads(pads, 0, 60) | {"economics": money},
+        f"16 of 40, at most {noise['limit_db']} dB": homely,
+    }
+    rows = []
+    for name, path, _ in chosen(folder, cases):
+        result = solved(path, 60)
+        gap = "proved" if result["status"] == "optimal" else f"{result['gap']:.2%}"
+        figures = f"{result['objective_kw']:,.1f}", gap, f"{result['seconds']:.0f}"
+        rows.append((name, len(result["xy_m"]), *figures, f"{result['statistics'].get('nodes', 0):,.0f}"))
+    report("limits", ("Problem", "Turbines", "kW less costs", "Gap", "Seconds", "Nodes"), rows, 60)
+
+
 def meshes(folder: Path) -> None:
     bench.need_data()
     row, column = np.mgrid[-40:41, -40:41].reshape(2, -1)
@@ -118,4 +145,4 @@ def grids(folder: Path) -> None:
 
 if __name__ == "__main__":
     FLAGS, sys.argv[1:] = parser.parse_known_args()
-    bench.main(lists, meshes, grids)
+    bench.main(lists, limits, meshes, grids)

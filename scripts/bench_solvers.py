@@ -1,6 +1,8 @@
 """The solvers as whole commands, for the README and docs/benchmarks.md. About 25 minutes in all."""
 
 import itertools
+import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -91,6 +93,21 @@ def master(_: Path) -> None:
     )
 
 
+def beside(_: Path) -> None:
+    """Branch-and-check beside another installation's, whose Python `ENDOWAKE_OTHER_PYTHON` names."""
+    other, grid = os.environ.get("ENDOWAKE_OTHER_PYTHON"), os.environ.get("ENDOWAKE_LADDER", "ladder:10")
+    if other is None:
+        return print("Skipped: set ENDOWAKE_OTHER_PYTHON to the Python of another installation.")
+    flags, rows = ("--method", "branch-and-check", "--backend", "gurobi", "--paper", "--json"), []
+    for python in (sys.executable, other):
+        endowake("solve", "ladder:6", *flags, python=python)  # compiles
+    for seed, (name, python) in itertools.product(range(3), (("This", sys.executable), ("Other", other))):
+        run = endowake("solve", grid, *flags, "--seed", seed, python=python)
+        nodes, times = run.answer["statistics"].get("nodes", 0), (run.seconds, run.cpu_seconds)
+        rows.append((name, seed, run.answer["status"], f"{nodes:,.0f}", *(f"{t:.1f}" for t in times)))
+    print(table(("Installation", "Seed", "Status", "Nodes", "Seconds", "CPU seconds"), rows))
+
+
 def uneven(folder: Path) -> None:
     rows = []
     for seed, (height, width, holes) in enumerate(
@@ -120,4 +137,4 @@ def uneven(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    bench.main(ladder, search, master, uneven)
+    bench.main(ladder, search, master, beside, uneven)

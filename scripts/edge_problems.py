@@ -1,6 +1,8 @@
 """Solve seeded edge problems with every engine, under audit, and compare with full enumeration.
 
 usage: edge_problems.py [--write] [COUNT [FIRST_SEED]]
+
+Seeds from 1000000 on have money, depths, noise, ellipses and turbulence.
 """
 
 import multiprocessing
@@ -13,7 +15,7 @@ from bench import ROOT, publish, table
 from endowake_jax.cache import keep_compiled_code
 
 sys.path.insert(0, str(ROOT / "tests"))
-from edges import FAMILY, KINDS, check, edge_problem, kind_of
+from edges import FAMILY, FIRST_RULED, check, edge_problem, kind_of
 
 HEADINGS = "Problems", "In the summed form", "With no layout", "Solves", "Faults"
 
@@ -38,8 +40,13 @@ def main() -> None:
                 tally.update({(kind_of(seed), heading): amount, ("all", heading): amount})
             if (seed + 1 - first) % 500 == 0:
                 print(f"{seed + 1 - first} done", file=sys.stderr, flush=True)
-    rows = [(kind.capitalize(), *(f"{tally[kind, h]:,}" for h in HEADINGS)) for kind in (*KINDS, "all")]
-    publish("docs/certificates.md", "edges", table(("Aimed at", *HEADINGS), rows))
+    kinds = dict.fromkeys(map(kind_of, seeds))
+    rows = [(kind.capitalize(), *(f"{tally[kind, h]:,}" for h in HEADINGS)) for kind in (*kinds, "all")]
+    publish(
+        "docs/certificates.md",
+        "edges" if first < FIRST_RULED else "ruled edges",
+        table(("Aimed at", *HEADINGS), rows),
+    )
     sys.exit(tally["all", "Faults"] > 0)
 
 

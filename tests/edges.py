@@ -7,6 +7,7 @@ import shapely
 from endowake_jax.solvers import Options, bound, solve
 from endowake_jax.solvers.core.instance import Instance
 from endowake_jax.solvers.methods import TABLE
+from plain_rules import level_db
 from truth import enumerate_values, sites_of
 
 import endowake_jax as ew
@@ -25,6 +26,10 @@ KINDS = (
     "falling power curve",
     "no feasible layout",
 )
+RULED_KINDS = "money and depths", "noise", "an ellipse", "turbulence", "all four together"
+FIRST_RULED = 1_000_000
+"""Seeds from here on add one of `RULED_KINDS` to the problem of the seed less this."""
+OCTAVES_DB = 84, 92, 97, 99, 99, 97, 92, 80
 FAMILY = 4 * len(KINDS)
 """So many seeds in a row share the outline of a site, so that they share compiled sweeps."""
 GRIDS = (1, 6, 1, 0), (3, 4, 1, 0), (9, 1, 1 / 3, 0), (3, 3, 1, 1), (2, 5, 2, 0), (4, 3, 1, 0), (3, 3, 1, 0)
@@ -42,10 +47,18 @@ MASTERS = (
 
 
 def kind_of(seed):
-    return KINDS[seed % len(KINDS)]
+    kinds = KINDS if seed < FIRST_RULED else RULED_KINDS
+    return kinds[seed % len(kinds)]
 
 
 def edge_problem(seed):
+    if seed >= FIRST_RULED:
+        problem, rng = edge_problem(seed - FIRST_RULED), np.random.default_rng(seed)
+        steps = _with_money, _with_noise, _with_ellipse, _with_turbulence
+        for kind, step in zip(RULED_KINDS, steps, strict=False):
+            if kind_of(seed) in (kind, RULED_KINDS[-1]):
+                problem = step(rng, problem)
+        return problem
     kind, rng, family = kind_of(seed), np.random.default_rng(seed), seed // FAMILY
     site, directions, cell_d = _ground(rng, family)
     if kind == "more than eight cases" or (family % 4 > 1 and rng.random() < 0.5):
@@ -149,6 +162,48 @@ def _landing_on_a_knot(rng, problem, kind):
     return replace(problem, turbine=ew.Turbine.ideal(ROTOR_M, 3000, cut_in_ms=knot))
 
 
+def _with_money(rng, problem):
+    """A turbine costs nearly what it earns, or more, and some sites lie too deep."""
+    xy = sites_of(problem)[0]
+    if isinstance(problem.site, ew.Grid):
+        axes = np.linspace(xy.min(axis=0) - 900, xy.max(axis=0) + 900, 9).T
+        depth = ew.Raster(*axes, rng.uniform(10, 50, (9, 9)))
+    else:
+        depth = ew.PadValues(xy, np.append(10, rng.choice([10, 20, 30.5, 50], len(xy) - 1)))
+    site = replace(problem.site, cost_kw=0.0, depth=depth, max_depth_m=rng.choice([None, 40]))
+    earns = 8.76 * 11.47 * 90 * max(Instance(problem).free_kw.sum(), 1)
+    foundation = ew.Foundations([10, 25, 50], earns * np.array([0.02, 0.05, 0.15]))
+    share = rng.choice([0.6, 0.75, 0.85, 1.2])
+    money = ew.Economics("EUR", 90, 0.06, 20, share * earns, earns / 300, losses=0.02, foundation=foundation)
+    return replace(problem, site=site, economics=money)
+
+
+def _with_noise(rng, problem):
+    """Each limit lies a hair above or below what some layout gives."""
+    xy = sites_of(problem)[0]
+    homes = rng.uniform(xy.min(axis=0) - 300, xy.max(axis=0) + 300, (rng.integers(1, 4), 2))
+    loud = [xy[rng.permutation(len(xy))[: problem.layout.max_turbines - rng.integers(2)]] for _ in homes]
+    limits = [
+        level_db(OCTAVES_DB, 90, *pair) + rng.choice([-1e-7, 1e-7]) for pair in zip(homes, loud, strict=True)
+    ]
+    noise = ew.Noise(homes, limits, OCTAVES_DB, ground=0)
+    return replace(problem, turbine=replace(problem.turbine, hub_height_m=90), noise=noise)
+
+
+def _with_ellipse(rng, problem):
+    """Whole axes along the grid put neighbours exactly on it."""
+    axes_d = problem.cell_d * rng.choice([0.5, 1, 1, 2, 3, 3.7], 2, replace=False)
+    ellipse = ew.Ellipse(*axes_d, rng.choice([0, 90, 45, 240, rng.uniform(0, 360)]))
+    return replace(problem, layout=replace(problem.layout, ellipse=ellipse))
+
+
+def _with_turbulence(rng, problem):
+    speed = rng.integers(4, 11)
+    wind = ew.Wind([0, 90, 180, 270], [problem.wind.speed_ms[0]] * 4, rng.dirichlet(np.ones(4)))
+    limit = ew.Turbulence(rng.choice(["A+", "A", "B"]), rng.uniform(0.05, 0.18), speeds_ms=(speed, speed))
+    return replace(problem, wind=wind, turbulence=limit)
+
+
 def solves_of(problem, seed):
     """Every exact engine with the warm start off, and one method with it on. The slow ones take turns."""
     turn, backends = seed // len(KINDS), ("auto", "scip")
@@ -163,7 +218,7 @@ def solves_of(problem, seed):
             ("branch-and-check", backend, {"warm_start": False} | MASTERS[(turn + at) % len(MASTERS)])
         )
     found.append(([*exact, "search"][seed % (len(exact) + 1)], backends[turn % 2], {}))
-    if seed % 7 == 0 and not problem.summed and len(problem.wind.speed_ms) < 3:
+    if seed % 7 == 0 and not (problem.summed or problem.turbulence) and len(problem.wind.speed_ms) < 3:
         repairs = ("perspective", "single-source")[: turn % 3]
         found.append(
             ("monolithic", backends[seed // 7 % 2], {"warm_start": turn % 4 == 0, "repairs": repairs})

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from plain_rules import cost_kw, keeps_limits
 from scipy.interpolate import BSpline
 
 import endowake_jax as ew
@@ -49,6 +50,11 @@ def wind_of(rows):
 
 def sites_of(problem):
     """Coordinates and costs of the candidate sites."""
+    xy, cost = _listed_sites(problem)
+    return xy, np.array([cost_kw(problem, point) for point in xy]) if problem.economics else cost
+
+
+def _listed_sites(problem):
     site = problem.site
     if isinstance(site, ew.Area):
         return site.candidates, np.broadcast_to(site.cost_kw, len(site.candidates))
@@ -63,13 +69,14 @@ def feasible_layouts(problem):
     least = (rules.separation_d or 0) * problem.turbine.diameter_m - 1e-6
     apart = [[math.dist(a, b) >= least for b in xy] for a in xy]
     most = len(xy) if rules.max_turbines is None else rules.max_turbines
-    found = []
+    found, limited = [], problem.site.depth or rules.ellipse or problem.noise or problem.turbulence
 
     def grow(layout, options):
         if len(layout) >= rules.min_turbines:
             found.append(layout)
         for i, site in enumerate(options if len(layout) < most else []):
-            grow((*layout, site), [other for other in options[i + 1 :] if apart[site][other]])
+            if not limited or keeps_limits(problem, xy[[*layout, site]]):
+                grow((*layout, site), [other for other in options[i + 1 :] if apart[site][other]])
 
     grow((), list(range(len(xy))))
     return found
