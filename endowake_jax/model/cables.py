@@ -102,6 +102,12 @@ class Cables:
         """The price of that type. It never falls as the load grows."""
         return np.array([each.cost_per_m for each in self.types])[self.type_for(loads)]
 
+    def label(self, index: int) -> str:
+        """What people call a type: its name, its cross-section, or what it carries."""
+        each = self.types[index]
+        size = f"{each.cross_section_mm2:g} mm²" if each.cross_section_mm2 else f"up to {each.turbines}"
+        return str(each.name or size)
+
     def require_room(self, turbines: int) -> None:
         """Refuse a number of turbines that the feeders cannot carry."""
         if self.most_turbines is not None and turbines > self.most_turbines:

@@ -1,1 +1,1 @@
-"""The cable network of a given layout."""
+"""The cable network of a given layout: a search for the cheapest, and bounds on its cost."""

@@ -1,0 +1,88 @@
+"""Each cut, bound and proof of the router against every network of small problems."""
+
+import math
+
+import numpy as np
+import pytest
+from endowake_jax.solvers.backends import gurobi, scip
+from endowake_jax.solvers.cables.branching import Branching
+from endowake_jax.solvers.cables.cuts import Separator
+from endowake_jax.solvers.cables.farm import Farm
+from endowake_jax.solvers.cables.feeders import Pool
+from endowake_jax.solvers.cables.graph import sector_tree
+from endowake_jax.solvers.cables.milp import Program
+from endowake_jax.solvers.cables.relaxation import Relaxation
+from endowake_jax.solvers.cables.rows import arcs_of, feeder_excess, prices_from, reduced_costs
+from endowake_jax.solvers.cables.search import Search
+from endowake_jax.solvers.core.clock import Clock
+from endowake_jax.solvers.routing import route
+from network_truth import cabled, check_network, every_network, small_case
+
+CASES = [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 70))]
+
+
+def check_every_step(problem, xy):
+    farm, networks = Farm(problem.cables, problem.site, xy), every_network(problem, xy)
+    rng, clock = np.random.default_rng(0), Clock(math.inf)
+    optimum = min((cost for cost, _, crosses in networks if not crosses), default=math.inf)
+    assert farm.simple_bound() <= networks[0][0]
+
+    relaxation = Relaxation(farm, sector_tree(farm), rng)
+    for _ in range(20):
+        relaxation.tighten(clock, 0)
+    rows, prices = relaxation.program.rows, relaxation.prices
+    duals = rng.normal(0, 300, len(rows.least))
+    duals = np.where(rows.equal, duals, np.abs(duals))
+    wrong = prices_from(rows, duals, reduced_costs(farm, rows, duals))
+    by_feeder, pool = feeder_excess(farm, prices.excess), Pool(farm, rng)
+    for cost, tree, crosses in networks[:150] + networks[150::20]:
+        arcs = arcs_of(farm, np.array(tree))
+        assert farm.cost(arcs[:, 1]) == pytest.approx(cost)
+        assert (farm.fault(arcs[:, 1]) is not None) == crosses
+        assert (rows.matrix(arcs).sum(axis=1) >= rows.least - 1e-9).all()
+        for each in (prices, wrong):
+            assert each.bound + each.excess[tuple(arcs.T)].sum() <= cost + 1e-7
+        assert prices.bound + by_feeder[tuple(arcs.T)].max() <= cost + 1e-7
+        if not crosses:
+            pool.add(arcs[:, 1])
+    if pool.feeders:
+        assert farm.cost(pool.recombined(2 * optimum, 10**8, clock)) == pytest.approx(optimum)
+
+    # With no start and no annealer, so that a good network cannot hide a wrong proof.
+    arcs, search = np.argwhere(np.isfinite(prices.excess)), Search(farm, clock, 0)
+    branching = Branching(relaxation, arcs, search.offer)
+    while not branching.ended:
+        branching.step(search.cost * (1 - 1e-7), clock)
+    assert branching.sound and search.cost == pytest.approx(optimum)
+    for solver in (gurobi, scip):
+        search = Search(farm, clock, 0)
+        bound = Program(farm, arcs, rows, None, search.offer).solve(solver, clock, 0)
+        assert bound <= optimum and bound == pytest.approx(optimum) and search.cost == pytest.approx(optimum)
+    return networks[0][0], optimum
+
+
+def check_result(problem, xy):
+    crossing_optimum, optimum = check_every_step(problem, xy)
+    network = route(problem, xy, time_limit=math.inf)
+    check_network(problem, xy, network)
+    assert network.status == "optimal" and network.cost == pytest.approx(optimum) and network.gap <= 1e-6
+    assert network.any_route_bound <= crossing_optimum
+    return network
+
+
+@pytest.mark.parametrize("seed", CASES)
+def test_bounds_and_proofs_agree_with_enumeration(seed):
+    check_result(*small_case(seed))
+
+
+def test_every_capacity_cut_holds_for_every_network():
+    problem, xy = cabled([[0, 0], [900, 40]], [(4, 1)]), np.random.default_rng(0).uniform(0, 900, (5, 2))
+    farm = Farm(problem.cables, problem.site, xy)
+    sets = (np.arange(1, 32)[:, None] >> np.arange(7)) % 2 > 0
+    cuts = [
+        (members, a, b) for members in sets for b in range(2, 8) for a in range(1, b) if a * members.sum() % b
+    ]
+    rows = Separator(farm, np.random.default_rng(0)).cuts(*map(np.array, zip(*cuts, strict=True)))
+    arcs = np.concatenate([arcs_of(farm, np.array(tree)) for _, tree, _ in every_network(problem, xy)[::3]])
+    sums = rows.matrix(arcs).toarray().reshape(len(cuts), -1, 5).sum(axis=2)
+    assert sums.min(axis=1) == pytest.approx(rows.least, abs=1.0) and (rows.least - 1e-9 <= sums.T).all()
