@@ -13,6 +13,7 @@ from ..model.problem import Problem
 from ..model.site import Grid
 from ..model.wake.fit import Fit
 from ..references.adapters import wake_model
+from ..references.power import has_gradient
 from ..references.wake_model import Farm, WakeModel, Winds
 from . import training
 from .optimise import MOST_STEPS
@@ -82,15 +83,19 @@ def _fit(
     plans = np.linspace(0, 1, _DENSITIES), np.array(_HELD_OUT_DENSITIES)
     samples = [[*training.farms(scope, plan, rng), *training.pairs(scope, rng)] for plan in plans]
     work = sum(sample.work for part in samples for sample in part)
+    # Most of the time goes to a library's model, or else to the optimiser, whose steps are not known ahead.
+    report, asking = progress or (lambda share: None), 0.1 if has_gradient(fit) else 0.6
+
+    def on_step(step: int) -> None:
+        report((0.85 - asking) * 0.06 * 0.94 ** (step - 1))
 
     def answer(sample: training.Sample) -> Answer:
         found = ask(model, scope, sample)
-        if progress is not None:
-            progress(0.7 * sample.work / work)
+        report(asking * sample.work / work)
         return found
 
     seen, unseen = (list(map(answer, part)) for part in samples)
-    summed, losses = fit_summed(scope, seen, fit, model.follows_thrust, steps)
+    summed, losses = fit_summed(scope, seen, fit, model.follows_thrust, steps, on_step)
     fitted = replace(model, power_kw=partial(summed_kw, summed), notes=notes)
     kernel = replace(paper_numbers(scope, fitted, fit, fit_cell_d(problem, fit)), summed=summed)
     return validate(kernel, losses, fitted, scope, seen, unseen)

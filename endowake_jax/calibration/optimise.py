@@ -1,6 +1,7 @@
 """Least squares over valid kernels, by optax's L-BFGS."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
@@ -22,6 +23,7 @@ _CEILINGS = np.array([1.0, 1.0, 1.0, 1 - 1e-9, 4.0])
 _PROBE = 1e-5
 _DAMPING = 0.3
 _STEPS_A_RUN = 15  # after which the axes are whitened afresh
+_AXES = 48  # every fit is padded to so many parameters, and so shares one compiled L-BFGS
 _QUICK_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
@@ -38,7 +40,11 @@ def constrain(angles: Array) -> Coefficients:
 
     Example: `ew.constrain(ew.unconstrain(ew.Coefficients(0.2, 0.05, 0.1, 0.3)))`
     """
-    spread, outer, gamma, rho, exponent = jnp.sin(angles) ** 2 * _CEILINGS.astype(angles.dtype)
+    return _from_sines(jnp.sin(angles))
+
+
+def _from_sines(sines: Any) -> Coefficients:
+    spread, outer, gamma, rho, exponent = sines**2 * _CEILINGS.astype(sines.dtype)
     return Coefficients(spread * (1 - outer), spread * outer, gamma, rho, exponent)
 
 
@@ -56,11 +62,10 @@ def unconstrain(coefficients: Coefficients) -> Floats:
 
 def kernel_at(angles: Floats, kernel: Kernel, fits_exponent: bool = True) -> Kernel:
     """`kernel` with the numbers of `constrain(angles)`; its thrust exponent too, if that was fitted."""
-    with jax.enable_x64(True):
-        numbers: dict[str, Any] = jax.tree.map(float, quick_jit(constrain)(angles))._asdict()
+    numbers: dict[str, Any] = _from_sines(np.sin(angles))._asdict()
     if not fits_exponent:
         del numbers["thrust_exponent"]
-    return replace(kernel, **numbers)
+    return replace(kernel, **jax.tree.map(float, numbers))
 
 
 def first_guess(cell_width_d: float, cell_length_d: float) -> Floats:
@@ -77,16 +82,21 @@ def least_squares(
     tolerance: float,
     steps: int = MOST_STEPS,
     lenient: bool = False,
+    on_step: Callable[[int], None] = lambda step: None,
 ) -> tuple[Floats, Floats, Floats]:
     """Minimise Σ residuals(point, data)², until three steps together gain under `tolerance` of it.
 
     Returns the best point, its residuals, and the loss after each step. Fits that share a
     `residuals` function and their shapes share its compiled code. A `lenient` fit accepts data that
-    leave the point undetermined.
+    leave the point undetermined. `on_step` hears the number of each step.
     """
     values, slope = _compiled(residuals)
-    with jax.enable_x64(True):
-        data = jax.tree.map(jnp.asarray, data)
+    with jax.enable_x64(True), ThreadPoolExecutor(1) as other_core:
+        data = jax.device_put(data)
+        compiling = other_core.submit(slope.lower(start, data).compile)
+
+        def gradient(point: Floats) -> Floats:
+            return np.asarray(compiling.result()(point, data))
 
         def misfit(point: Floats) -> Floats:
             return np.asarray(values(point, data))
@@ -94,9 +104,10 @@ def least_squares(
         point, errors, losses = start, misfit(start), list[float]()
         while True:
             basis, before = _whitening(misfit, point, errors, check=not (losses or lenient)), len(losses)
-            for found in _descend(misfit, lambda at: np.asarray(slope(at, data)), point, errors, basis):
+            for found in _descend(misfit, gradient, point, errors, basis):
                 point, errors = found
                 losses.append(float(errors @ errors))
+                on_step(len(losses))
                 settled = len(losses) > 3 and losses[-4] - losses[-1] <= tolerance * losses[-1]
                 if settled or losses[-1] < 1e-22:
                     return point, errors, np.array(losses)
@@ -110,11 +121,11 @@ def least_squares(
 
 
 @lru_cache(maxsize=16)
-def _compiled(residuals: Residuals) -> tuple[Residuals, Residuals]:
+def _compiled(residuals: Residuals) -> tuple[Any, Any]:
     return quick_jit(residuals), quick_jit(jax.grad(lambda at, data: 0.5 * jnp.sum(residuals(at, data) ** 2)))
 
 
-def quick_jit(function: Callable[..., Any]) -> Callable[..., Any]:
+def quick_jit(function: Callable[..., Any]) -> jax.stages.Wrapped:
     """`jax.jit` for code that runs only a few dozen times, and so should be quick to compile."""
     return jax.jit(function, compiler_options=_quick_options())
 
@@ -130,10 +141,12 @@ def _quick_options() -> dict[str, Any] | None:
 
 @cache
 def _lbfgs() -> tuple[Any, Any]:
+    """The first state of L-BFGS, and its update."""
     import optax  # it is slow to import, and a fit that is in the cache does not need it
 
     lbfgs = optax.scale_by_lbfgs(_STEPS_A_RUN, scale_init_precond=False)
-    return lbfgs, jax.jit(lbfgs.update)
+    state = jax.eval_shape(lbfgs.init, np.zeros(_AXES))
+    return jax.tree.map(lambda part: np.zeros(part.shape, part.dtype), state), quick_jit(lbfgs.update)
 
 
 def _descend(
@@ -145,10 +158,10 @@ def _descend(
 ) -> Iterator[tuple[Floats, Floats]]:
     """A run of L-BFGS steps along `basis`: each point and its residuals.
 
-    The line search is out here, because compiling the model into it takes longer than a fit.
+    The line search is not one of optax's, which would compile the model into it once more.
     """
-    at, (lbfgs, update) = np.zeros(len(origin)), _lbfgs()
-    state = lbfgs.init(at)
+    at, basis = np.zeros(_AXES), np.pad(basis, ((0, 0), (0, _AXES - len(origin))))
+    state, update = _lbfgs()
     for _ in range(_STEPS_A_RUN):
         gradient = slope(origin + basis @ at) @ basis
         uphill, state = update(gradient, state, at)

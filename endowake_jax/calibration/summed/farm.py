@@ -1,5 +1,6 @@
 """Fit the summed form to a reference model's power at each turbine, direction and speed."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -79,7 +80,12 @@ class _Data(NamedTuple):
 
 
 def fit_summed(
-    scope: Scope, answers: list[Answer], fit: Fit, follows_thrust: bool, steps: int
+    scope: Scope,
+    answers: list[Answer],
+    fit: Fit,
+    follows_thrust: bool,
+    steps: int,
+    on_step: Callable[[int], None],
 ) -> tuple[Summed, Floats]:
     """The fitted form, and the loss after each step."""
     fields = fit.fields or (3 if scope.reach_d <= _THREE_FIELDS_REACH_D else 4)
@@ -111,7 +117,7 @@ def fit_summed(
         power_table(scope.turbine),
         start,
     )
-    point, _, losses = least_squares(_residuals(shape), data, start, _TOLERANCE, steps)
+    point, _, losses = least_squares(_residuals(shape), data, start, _TOLERANCE, steps, on_step=on_step)
     return shape.summed(point, amplitudes), losses
 
 
