@@ -23,12 +23,15 @@ _WIDTH_THRUST_CAP = 0.899  # the initial width diverges as Ct → 1; PyWake caps
 _ABREAST_D = 1e-9
 _REACH_SIGMA = 6.5  # the deficit there is under 10⁻⁹ of that on the axis
 _TINY = 1e-300
+_NUDGE_MS = 1e-6
 
 
 class _Wake(NamedTuple):
     """A deficit is `(1 − root) · bell`, where root = √(1 − load) and load = Ct / 8σ²."""
 
     sigma: Floats
+    precision: Floats
+    """1 / σ²"""
     load: Floats
     root: Floats
     bell: Floats
@@ -37,8 +40,9 @@ class _Wake(NamedTuple):
     def at(cls, along_d: Floats, across_d: Floats, ct: Floats, width_d: Floats, k: float) -> "_Wake":
         sigma = k * along_d + width_d
         precision = 1 / (sigma * sigma)
-        load = ct / 8 * precision
-        return cls(sigma, load, np.sqrt(np.maximum(1 - load, 0)), np.exp(-0.5 * across_d**2 * precision))
+        load = 0.125 * ct * precision
+        root = np.sqrt(np.maximum(1 - load, 0))
+        return cls(sigma, precision, load, root, np.exp(-0.5 * across_d**2 * precision))
 
     @property
     def deficit(self) -> Floats:
@@ -77,6 +81,11 @@ class _Pairs(NamedTuple):
     along_d: Floats
     across_d: Floats
 
+    @property
+    def firsts(self) -> Ints:
+        """Where each source's pairs begin, if they are sorted by source."""
+        return np.flatnonzero(np.diff(self.source, prepend=-1))
+
 
 class GaussianFlow:
     """The speeds in a farm under some winds, as `speed_ms` (directions, turbines, speeds).
@@ -95,11 +104,19 @@ class GaussianFlow:
         self.stages = list(self._stages(winds.direction_deg))
         # With one thrust at every speed, the relative deficits are the same at every speed.
         self.squares = np.zeros((len(self.free_ms), self.shape[-1] if self.varies else 1))
+        self.ct = np.full(self.squares.shape, BETZ_THRUST)
+        width = _initial_width(np.array(BETZ_THRUST))[0] if MODELS[fit.model].follows_thrust else IEA37_WIDTH
+        self.width_d = np.full(self.squares.shape, width)
         for pairs in self.stages:
             if self.varies:
-                self.squares[pairs.reader] += self._cast(pairs)[0].deficit ** 2
+                rows = pairs.source[pairs.firsts]
+                self.ct[rows] = ct = self._thrust(
+                    rows, self.free_ms[rows] * (1 - np.sqrt(self.squares[rows]))
+                )
+                self.width_d[rows] = _initial_width(ct)[0]
+                self.squares[pairs.reader] += self._wakes(pairs, self.ct, self.width_d).deficit ** 2
             else:
-                terms = self._cast(pairs)[0].deficit[:, 0] ** 2
+                terms = self._wakes(pairs, self.ct, self.width_d).deficit[:, 0] ** 2
                 self.squares[:, 0] = np.bincount(pairs.reader, terms, len(self.squares))
         self.speed_ms = (self.free_ms * (1 - np.sqrt(self.squares))).reshape(self.shape)
 
@@ -118,45 +135,49 @@ class GaussianFlow:
         per_square = (weight * self.power_kw(derivative=True)).reshape(self.free_ms.shape) * speed_slope
         if not self.varies:
             per_square = per_square.sum(axis=1, keepdims=True)
+        # Far above rated speed no turbine's power has a slope, and those speeds are left out.
+        live = np.flatnonzero(per_square.any(axis=0))
+        per_square, ct, width_d = (a.take(live, axis=1) for a in (per_square, self.ct, self.width_d))
+        if self.varies:
+            rows, speed = np.arange(len(ct)), self.speed_ms.reshape(self.free_ms.shape).take(live, axis=1)
+            rise = self._thrust(rows, speed + _NUDGE_MS, live) - self._thrust(rows, speed - _NUDGE_MS, live)
+            ct_slope, width_slope = rise / (2 * _NUDGE_MS) * speed_slope[:, live], _initial_width(ct)[1]
         frame = np.zeros((2, len(per_square)))
         for pairs in reversed(self.stages):
-            wake, first, ct_slope, width_slope = self._cast(pairs)
-            per_deficit = 2 * wake.deficit * per_square[pairs.reader]
-            aside = pairs.across_d[:, None] / wake.sigma
-            per_load = per_deficit * wake.bell * (wake.root > 0) * 0.5 / (wake.root + _TINY**0.5)
-            per_aside = -per_deficit * wake.deficit * aside
-            per_sigma = -(per_aside * aside + 2 * per_load * wake.load) / wake.sigma
+            wake = self._wakes(pairs, ct, width_d)
+            depth = 1 - wake.root
+            # Half the slope in the depth, over σ²; the slopes in Ct, σ and the offset all follow from it.
+            common = per_square.take(pairs.reader, axis=0) * depth * wake.bell**2 * wake.precision
+            by_load = np.divide(common, wake.root, out=np.zeros(depth.shape), where=wake.root > 0)
+            by_bell = common * depth
+            per_sigma = 2 * (
+                by_bell * pairs.across_d[:, None] ** 2 / wake.sigma - by_load * wake.load * wake.sigma
+            )
             if self.varies:  # the source's own speed sets its thrust
-                rows = pairs.source[first]
-                per_ct = np.add.reduceat(per_load / (8 * wake.sigma**2), first)
-                per_ct += np.add.reduceat(per_sigma, first) * width_slope
-                per_square[rows] += per_ct * ct_slope * speed_slope[rows]
-            scale = 1 / self.diameter_m[pairs.source % self.shape[1]]
-            for total, per_length in zip(
-                frame, (self.fit.k * per_sigma, per_aside / wake.sigma), strict=True
-            ):
-                per_metre = per_length.sum(axis=1) * scale
+                rows = pairs.source[firsts := pairs.firsts]
+                per_ct = np.add.reduceat(by_load, firsts) / 8
+                per_ct += np.add.reduceat(per_sigma, firsts) * width_slope[rows]
+                per_square[rows] += per_ct * ct_slope[rows]
+            per_along = self.fit.k * np.einsum("ps->p", per_sigma)
+            per_across = -2 * pairs.across_d * np.einsum("ps->p", by_bell)
+            for total, per_d in zip(frame, (per_along, per_across), strict=True):
+                per_metre = per_d / self.diameter_m[pairs.source % self.shape[1]]
                 np.add.at(total, pairs.reader, per_metre)
                 np.subtract.at(total, pairs.source, per_metre)
         return np.einsum("kdn,dkx->nx", frame.reshape(2, *self.shape[:2]), self.axes)
 
-    def _cast(self, pairs: _Pairs) -> tuple[_Wake, Ints, Floats, Floats]:
-        """The pairs' wakes, each source's first pair, and its dCt/dv and dε/dCt."""
-        along, across = pairs.along_d[:, None], pairs.across_d[:, None]
-        if not self.varies:
-            ct = np.array(BETZ_THRUST)
-            width = _initial_width(ct)[0] if MODELS[self.fit.model].follows_thrust else np.array(IEA37_WIDTH)
-            return _Wake.at(along, across, ct, width, self.fit.k), pairs.source[:0], ct * 0, ct * 0
-        rows, first, source = np.unique(pairs.source, return_index=True, return_inverse=True)
-        speed = self.free_ms[rows] * (1 - np.sqrt(self.squares[rows]))
-        ct, ct_slope = np.zeros((2, *speed.shape))
+    def _wakes(self, pairs: _Pairs, ct: Floats, width_d: Floats) -> _Wake:
+        """The pairs' wakes, given each row's Ct and ε as (rows, speeds)."""
+        ct, width_d = ct.take(pairs.source, axis=0), width_d.take(pairs.source, axis=0)
+        return _Wake.at(pairs.along_d[:, None], pairs.across_d[:, None], ct, width_d, self.fit.k)
+
+    def _thrust(self, rows: Ints, speed_ms: Floats, speeds: Ints | slice = slice(None)) -> Floats:
+        """The Ct of some rows at their own speeds, under some of the free speeds; 0 if parked."""
+        ct, (direction, number) = np.zeros(speed_ms.shape), np.divmod(rows, self.shape[1])
         for kind, turbine in enumerate(self.farm.types):
-            own = self.farm.kind[rows % self.shape[1]] == kind
-            running = self.running[kind, rows[own] // self.shape[1]]
-            ct[own] = turbine.ct(speed[own]) * running
-            ct_slope[own] = (turbine.ct(speed[own] + 1e-6) - turbine.ct(speed[own] - 1e-6)) / 2e-6 * running
-        width, width_slope = _initial_width(ct)
-        return _Wake.at(along, across, ct[source], width[source], self.fit.k), first, ct_slope, width_slope
+            own = self.farm.kind[number] == kind
+            ct[own] = turbine.ct(speed_ms[own]) * self.running[kind][:, speeds][direction[own]]
+        return ct
 
     def _stages(self, direction_deg: Floats) -> Iterator[_Pairs]:
         """The pairs, in groups whose sources' speeds are known once the earlier groups are cast."""

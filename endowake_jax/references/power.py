@@ -128,6 +128,6 @@ def _built_in(problem: Problem, fit: Fit | None) -> Fit:
 def _blocks(turbines: int, winds: Winds, fit: Any) -> Iterator[slice]:
     """Runs of directions, each of which needs a few hundred megabytes at most."""
     directions, speeds = winds.speed_ms.shape
-    states = _STATES_AT_ONCE * (8 if has_gradient(fit) else 1) // max(turbines * speeds, 1)
+    states = _STATES_AT_ONCE * (4 if has_gradient(fit) else 1) // max(turbines * speeds, 1)
     size = max(min(_PAIRS_AT_ONCE // turbines**2, states), 1)
     return (slice(start, start + size) for start in range(0, directions, size))
