@@ -10,8 +10,8 @@ from scipy.stats import spearmanr
 from wind_files import read_turbine, read_wind
 
 import endowake_jax as ew
+from endowake_jax.calibration.sampling import random_points
 from endowake_jax.io.problem.reader import read_problem
-from endowake_jax.model.sampling import random_points
 
 slow = pytest.mark.slow
 

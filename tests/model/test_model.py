@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import endowake_jax as ew
-from endowake_jax.model.sampling import random_layouts, random_points
+from endowake_jax.calibration.sampling import random_layouts, random_points
 
 SQUARE = [[0, 0], [1000, 0], [1000, 1000], [0, 1000]]
 
