@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import __version__
 from ..atomic import write_text
 from ..cache import cache_folder
 from ..errors import InputError
@@ -24,15 +23,7 @@ from ..model.wake.registry import MODELS
 from . import farm
 from .result import Calibration
 
-_CODE = (
-    "calibration/**/*.py",
-    "references/*.py",
-    "flow/paper/*sweep.py",
-    "flow/summed/sweep.py",
-    "flow/summed/cells.py",
-    "flow/summed/pairs.py",
-    "model/sampling.py",
-)
+_PACKAGE = Path(__file__).parents[1]
 _calibrated: weakref.WeakKeyDictionary[Problem, Problem] = weakref.WeakKeyDictionary()
 
 
@@ -91,13 +82,13 @@ def _key(problem: Problem, fit: Fit) -> str:
             model.append(metadata.version(library))
     if fit.file is not None:
         model.append(_floris_input(Path(fit.file)))
-    return fingerprint(__version__, _code(), farm.fit_inputs(problem, fit), model)
+    return fingerprint(_code(), farm.fit_inputs(problem, fit), model)
 
 
 @cache
 def _code() -> str:
-    package = Path(__file__).parents[1]
-    return fingerprint([path.read_bytes() for pattern in _CODE for path in sorted(package.glob(pattern))])
+    """A digest of the package's whole source, so that no module which a fit uses can be left out."""
+    return fingerprint([path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))])
 
 
 def _floris_input(path: Path) -> list[bytes]:
