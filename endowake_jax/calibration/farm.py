@@ -18,12 +18,13 @@ from ..references.wake_model import Farm, WakeModel, Winds
 from . import training
 from .optimise import MOST_STEPS
 from .paper.farm import fit_paper, paper_numbers
-from .result import Calibration
+from .result import WARNING, Calibration
 from .summed.farm import Answer, ask, fit_summed, summed_kw
-from .summed.validation import WARNING, validate
+from .summed.validation import validate
 from .training import Scope, fit_cell_d
 
 _SEED = 0
+_FARNESS = np.linspace(0, 1, 10), np.linspace(0.1, 0.9, 4)  # of the neighbours that are fitted, and held out
 _DENSITIES, _HELD_OUT_DENSITIES = 5, (0.1, 0.45, 0.8)
 
 
@@ -82,6 +83,9 @@ def _fit(
     notes = (*model.notes, *_lone_turbine_notes(model, scope))
     plans = np.linspace(0, 1, _DENSITIES), np.array(_HELD_OUT_DENSITIES)
     samples = [[*training.farms(scope, plan, rng), *training.pairs(scope, rng)] for plan in plans]
+    if scope.has_neighbours:
+        for part, farness in zip(samples, _FARNESS, strict=True):
+            part += training.neighbours(scope, farness, rng)
     work = sum(sample.work for part in samples for sample in part)
     # Most of the time goes to a library's model, or else to the optimiser, whose steps are not known ahead.
     report, asking = progress or (lambda share: None), 0.1 if has_gradient(fit) else 0.6

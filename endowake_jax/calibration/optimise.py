@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
 from ..errors import FitError
@@ -91,7 +92,8 @@ def least_squares(
     leave the point undetermined. `on_step` hears the number of each step.
     """
     values, slope = _compiled(residuals)
-    with jax.enable_x64(True), ThreadPoolExecutor(1) as other_core:
+    # Idle BLAS threads spin between the small products here, on the cores that the model needs.
+    with jax.enable_x64(True), threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as other_core:
         data = jax.device_put(data)
         compiling = other_core.submit(slope.lower(start, data).compile)
 

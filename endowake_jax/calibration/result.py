@@ -8,6 +8,10 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..model.wake.kernel import Kernel
 
+WARNING = "Warning: "
+"""Begins a note which says that the kernel cannot follow its model."""
+GOOD_AEP, GOOD_RESIDUAL, _FAIR_RESIDUAL = 0.015, 0.22, 0.4
+
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
@@ -23,6 +27,15 @@ class Calibration:
     fitted: Floats
     """Target and prediction: a field of deficits, or efficiencies that the fit did not see."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def quality(self) -> str:
+        """`good`, `fair` or `poor`. A fit with a warning, or whose AEP is 1.5% off, is at best fair."""
+        warned = any(note.startswith(WARNING) for note in self.notes)
+        biased = abs(self.errors.get("held_out_aep_error", 0)) > GOOD_AEP
+        if self.residual <= GOOD_RESIDUAL and not (warned or biased):
+            return "good"
+        return "fair" if self.residual <= _FAIR_RESIDUAL else "poor"
 
 
 def require_signal(error_rms: float, reference: Floats, weights: Floats | None = None) -> None:

@@ -6,6 +6,7 @@ They depend on the size of the site and on the wind's speeds, and not on the num
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _DENSEST_SPACING_D = 3.0, 5.0
 _SPACING_SPAN = 2.6
 _GAP = 2 / 3  # the least distance in a scattered farm, over its spacing
 _PAIR_DIRECTIONS = 24
+_NEIGHBOUR_TURBINES, _NEIGHBOUR_DIRECTIONS, _NEIGHBOUR_SPARSENESS = 36, 11, (0.7, 0.4, 0.55)
 
 
 def fit_cell_d(problem: Problem, fit: Fit) -> tuple[float, float]:
@@ -51,6 +53,8 @@ class Scope:
     """The share of the time that each of `speed_ms` stands for."""
     free_kw: float
     """A lone turbine's mean power."""
+    has_neighbours: bool
+    """Whether turbines stand already, so that the loss to another farm must be fitted too."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Scope":
@@ -67,6 +71,7 @@ class Scope:
             2 ** (round(2 * math.log2(np.clip(area_d, *_AREA_RANGE_D))) / 2),
             2 ** (math.ceil(2 * math.log2(np.clip(reach_d / rotor_m, *_REACH_RANGE_D))) / 2),
             *_speeds(turbine, problem.wind.speed_ms, problem.wind.probability),
+            bool(problem.existing),
         )
 
 
@@ -94,11 +99,21 @@ class Sample(NamedTuple):
     """A layout in rotor diameters, and the directions in which the reference model is asked about it."""
 
     kind: str
-    """`rows`, `scattered` or `pair`."""
+    """`rows`, `scattered` or `pair`; or `alone` and then `behind`, a farm without and with a neighbour."""
     xy_d: Floats
     direction_deg: Floats
     spacing_d: float
     """The side of the square of ground that each turbine has; or, for a pair, its distance."""
+    neighbours: int = 0
+    """So many of the last turbines are another farm's: they cast wakes, and their power is not counted."""
+
+    @property
+    def is_farm(self) -> bool:
+        return self.kind in ("rows", "scattered")
+
+    @property
+    def counted(self) -> int:
+        return len(self.xy_d) - self.neighbours
 
     @property
     def is_pair(self) -> bool:
@@ -112,9 +127,7 @@ class Sample(NamedTuple):
 
 def farms(scope: Scope, sparseness: Floats, rng: np.random.Generator) -> Iterator[Sample]:
     """A farm in rows and a scattered one at each sparseness, from 0, the densest likely, to 1."""
-    densest = float(np.clip(math.sqrt(scope.area_d / _CROWD), *_DENSEST_SPACING_D))
-    for spacing_d in densest * _SPACING_SPAN**sparseness:
-        turbines = int(np.clip(scope.area_d / spacing_d**2, *_TURBINE_RANGE))
+    for spacing_d, turbines in _sizes(scope, sparseness):
         # Rows line up with a few directions, so it takes more directions to give them their due.
         for kind, layout, samples in (("rows", _in_rows, 1400), ("scattered", _scattered, 600)):
             directions = min(samples // turbines, 60) | 1  # odd, so that no two are opposite
@@ -128,6 +141,38 @@ def pairs(scope: Scope, rng: np.random.Generator) -> Iterator[Sample]:
         aside = (np.arange(_PAIR_DIRECTIONS) + rng.random()) / _PAIR_DIRECTIONS * (1.2 + 0.1 * distance_d)
         turn_deg = np.degrees(np.arcsin(aside / distance_d))
         yield Sample("pair", np.array([[0, 0], [distance_d, 0]]), 270 + turn_deg, distance_d)
+
+
+def neighbours(scope: Scope, farness: Floats, rng: np.random.Generator) -> Iterator[Sample]:
+    """A farm alone and then behind another, at each farness from 0, adjoining, to 1, the reach.
+
+    Lone pairs do not settle what a neighbour takes. A faint wake counts only on turbines that are clear
+    of their own farm's wakes, even of the edges. It also slows the front rows, whose thrust then rises.
+    """
+    sizes = _sizes(scope, np.resize(_NEIGHBOUR_SPARSENESS, len(farness)))
+    for far, (spacing_d, turbines), layout in zip(farness, sizes, cycle((_in_rows, _scattered))):
+        own, other = (
+            _turned(layout(min(turbines, _NEIGHBOUR_TURBINES), spacing_d, rng), rng) for _ in range(2)
+        )
+        width_d = 2 * np.hypot(*own.T).max() + spacing_d
+        distance_d = width_d * max(scope.reach_d / width_d - 1, 1) ** far
+        turns = (np.arange(_NEIGHBOUR_DIRECTIONS) + rng.random()) / _NEIGHBOUR_DIRECTIONS * 2 - 1
+        direction_deg = 270 + np.degrees(turns * np.arctan(0.8 * width_d / distance_d))
+        other[:, 0] -= distance_d
+        yield Sample("alone", own, direction_deg, spacing_d)
+        yield Sample("behind", np.vstack([own, other]), direction_deg, spacing_d, len(other))
+
+
+def _sizes(scope: Scope, sparseness: Floats) -> Iterator[tuple[float, int]]:
+    """The spacing in D and the number of turbines of a farm on the site, at each sparseness."""
+    densest = float(np.clip(math.sqrt(scope.area_d / _CROWD), *_DENSEST_SPACING_D))
+    for spacing_d in densest * _SPACING_SPAN**sparseness:
+        yield spacing_d, int(np.clip(scope.area_d / spacing_d**2, *_TURBINE_RANGE))
+
+
+def _turned(xy_d: Floats, rng: np.random.Generator) -> Floats:
+    angle = rng.uniform(0, 2 * math.pi)
+    return xy_d @ np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
 
 
 def _scattered(turbines: int, spacing_d: float, rng: np.random.Generator) -> Floats:

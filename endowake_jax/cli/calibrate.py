@@ -22,6 +22,15 @@ _APPLIES = {
     "--measured": {"cell_width_d", "form", "measured", "layouts", "speed_ms", "spread_deg", "train_deg"},
 }
 
+_ERRORS = {
+    "held_out_aep_error": "On farms outside the fit, AEP is {:+.2%} off on average.",
+    "worst_aep_error": "The worst of those farms is {:+.2%} off.",
+    "held_out_rms": "On data outside the fit, power is off by {:.1%} of the wake-free power (RMS).",
+    "far_wake_error": "The loss to one distant turbine is {:+.0%} off.",
+    "external_loss_error": "The loss to a neighbouring farm is {:+.0%} off.",
+    "deficit_rms": "The speed in the wake is off by {:.1%} of the free wind (RMS).",
+}
+
 
 @click.command()
 @click.argument("source", metavar="[PROBLEM]", required=False)
@@ -70,18 +79,31 @@ def calibrate(source: str | None, out: Path | None, plot: Path | None, as_json: 
         from ..reporting.style import save_figure
 
         save_figure(calibration_figure(result), plot)
+    if as_json:
+        numbers = {name: value for name, value in asdict(result.kernel).items() if value is not None}
+        click.echo(
+            json.dumps(numbers | {"residual": result.residual, "steps": len(result.losses)} | result.errors)
+        )
+    else:
+        for line in _in_words(result):
+            click.echo(common.plain(line))
+        if out is None:
+            click.echo("--out kernel.yaml saves the kernel, and --json prints its parameters.")
+        else:
+            click.echo(common.plain(f"The kernel is in {out}; a problem uses it by `wake: {{file: ...}}`."))
     for line in result.notes:
         common.note(line)
-    summary: dict[str, Any] = asdict(result.kernel) | {"residual": result.residual} | result.errors
-    summary["steps"], summed = len(result.losses), summary.pop("summed")
-    if as_json:
-        click.echo(json.dumps(summary | ({"summed": summed} if summed else {})))
-        return
-    summary |= {f"summed.{name}": value for name, value in (summed or {}).items() if name != "beside"}
-    for name, value in summary.items():
-        each = value if isinstance(value, tuple) else [value]
-        text = " ".join(str(round(v, 6) if isinstance(v, float) else v) for v in each)
-        click.echo(f"{name:<20}{common.plain(text)}")
+
+
+def _in_words(result: Calibration) -> list[str]:
+    """How good the fit is, and then a sentence for each of its errors."""
+    lines = [
+        f"The fit is {result.quality}: its typical error is {result.residual:.0%} of the wake effect.",
+        f"  Fitted to {result.kernel.origin}.",
+    ]
+    return lines + [
+        f"  {text.format(result.errors[name])}" for name, text in _ERRORS.items() if name in result.errors
+    ]
 
 
 def _one_wake(field: Path | None = None, **options: Any) -> Calibration:

@@ -2,6 +2,8 @@
 
 import json
 import math
+import shutil
+import signal
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +19,7 @@ from truth import loop_field, wind_of
 import endowake_jax as ew
 from endowake_jax.calibration import cache as stored
 from endowake_jax.calibration import farm
+from endowake_jax.calibration.result import Calibration
 from endowake_jax.calibration.sampling import spaced
 from endowake_jax.calibration.summed.parameters import Pairs, Shape, root_deficits
 from endowake_jax.flow.evaluator import summed_evaluator
@@ -171,6 +174,71 @@ def test_one_fit_serves_any_count_and_is_cached(monkeypatch, tmp_path):
     monkeypatch.setattr(stored, "_code", lambda: "edited")
     with pytest.raises(TypeError):
         ew.calibrated(replace(FARM))
+
+
+def test_an_edit_to_any_module_changes_the_digest_of_the_code(monkeypatch, tmp_path):
+    package = Path(ew.__file__).parent
+    copy = shutil.copytree(package, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+    digests = [stored._code()]
+    monkeypatch.setattr(stored, "_PACKAGE", copy)
+    assert stored._code.__wrapped__() == digests[0]
+    for path in {path.parent: path for path in copy.rglob("*.py")}.values():  # one in each folder
+        path.write_bytes(path.read_bytes() + b"#")
+        digests.append(stored._code.__wrapped__())
+    assert len(set(digests)) == len(digests) > 10
+
+
+def test_a_fit_reports_its_progress_and_can_be_interrupted(monkeypatch, tmp_path):
+    monkeypatch.setenv("ENDOWAKE_CACHE_DIR", str(tmp_path))
+    said, shares = [], []
+
+    def progress(share):
+        shares.append(share)
+        if sum(shares) > 0.2:  # the model has answered, and the optimiser is under way
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        stored.stored_fit(FARM, ew.Fit(), said.append, progress)
+    assert "Fitting the kernel to the bastankhah model" in said[0]
+    assert 0 < min(shares) <= max(shares) < 0.1
+    assert not list(tmp_path.rglob("*.json"))
+
+
+def test_calibrate_says_how_good_the_fit_is_and_prints_no_parameters(cli):
+    code, out, _ = cli("calibrate")
+    assert code == 0
+    assert out.startswith("The fit is good: its typical error is 7% of the wake effect.")
+    assert "alpha" not in out
+
+
+@pytest.mark.parametrize(
+    ("residual", "aep_error", "notes", "quality"),
+    [
+        (0.1, 0, (), "good"),
+        (0.1, -0.02, (), "fair"),
+        (0.1, 0, ("Warning: far",), "fair"),
+        (0.5, 0, (), "poor"),
+    ],
+)
+def test_a_biased_or_doubtful_fit_is_not_called_good(residual, aep_error, notes, quality):
+    errors, nothing = {"held_out_aep_error": aep_error}, np.zeros(1)
+    assert Calibration(KNOWN, residual, errors, nothing, nothing, nothing, notes).quality == quality
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("gap_m", "diameter_m"), [(700, 100), (9000, 100), (9000, 160)])
+def test_the_loss_to_a_neighbouring_farm_follows_the_model(gap_m, diameter_m):
+    rows = (np.indices((6, 5)).reshape(2, -1).T - [2.5, 2]) @ np.array([[6.5, 0], [1, 6]])
+    other = ew.Turbine.tabulated(diameter_m, [3, 7, 11, 25], [0, 2000, 7000, 7000], [0.9, 0.8, 0.6, 0.05])
+    west = rows * diameter_m - [gap_m + 18 * (100 + diameter_m), 0]
+    problem = ew.Problem(
+        TURBINE,
+        ew.Wind.weibull([0, 90, 180, 270], [1, 2, 3, 4], [8, 9, 9, 10], [2, 2, 2, 2], 2),
+        ew.Area(ew.circle(0, 0, 2300)),
+        existing=[ew.Existing(west, None if diameter_m == 100 else other)],
+    )
+    beside, alone = (ew.reference_power(each, 100 * rows)[0] for each in (problem, problem.alone()))
+    assert ew.assess(problem, 100 * rows).external_loss[0] == pytest.approx(1 - beside / alone, rel=0.1)
 
 
 def test_the_fits_pair_list_gives_the_sweeps_deficits():

@@ -23,12 +23,12 @@ from .parameters import Amplitudes, Pairs, Shape, exact_roots, power_table, root
 
 # On each sample's mean error. Where the form cannot follow both, farms as they are built come first.
 _BIAS_WEIGHT = {"rows": 60.0, "scattered": 6.0, "pair": 1.0}
-_PAIR_WEIGHT = 0.1
+_PAIR_WEIGHT, _NEIGHBOUR_WEIGHT = 0.1, 0.15
 FAINT_LOSS = 0.001
 """A pair's wake loss below which its error no longer counts in proportion."""
 _RIDGE = 0.002
 _TOLERANCE = 2e-3
-_MOST_SAMPLES = 32
+_MOST_SAMPLES = 64
 _THREE_FIELDS_REACH_D = 130
 
 
@@ -45,7 +45,8 @@ class Answer(NamedTuple):
 def ask(model: WakeModel, scope: Scope, sample: Sample) -> Answer:
     """The model's wake losses, as shares of its own lone turbine's power, put onto the problem's curve."""
     turbine, winds = scope.turbine, Winds.grid(sample.direction_deg, np.array(scope.speed_ms))
-    power = model.power_kw(Farm.of(turbine, sample.xy_d * turbine.diameter_m), winds)
+    farm = Farm.of(turbine, sample.xy_d * turbine.diameter_m)._replace(counted=sample.counted)
+    power = model.power_kw(farm, winds)[:, : sample.counted]
     alone = model.power_kw(Farm.of(turbine, np.zeros((1, 2))), winds)
     if not (np.isfinite(power).all() and np.isfinite(alone).all()):
         raise FitError(f"the model, {model.name}, gives a power that is not a number; check its settings")
@@ -69,10 +70,10 @@ class _Data(NamedTuple):
     pairs: Pairs
     target_kw: Floats
     """(rows, speeds)"""
-    sample: Ints
+    group: Ints
     weight: Floats
     bias_weight: Floats
-    """(rows,): the factors on a row's own error, and on its part in its sample's mean error."""
+    """(rows,): the factors on a row's own error, and on its part in its group's mean error."""
     amplitudes: Amplitudes
     probability: Floats
     power: tuple[Floats, float]
@@ -94,24 +95,24 @@ def fit_summed(
     for sample, *_ in answers:
         at = place(sample.xy_d, wind_axes(sample.direction_deg), cell_width_d)
         places.append(Place(*(a + rng.random((len(a), 1)) for a in at)))  # anywhere within a cell
-    pairs = Pairs.within_reach(places, cell_width_d)
+    pairs = Pairs.within_reach(places, cell_width_d, [answer.sample.counted for answer in answers])
     shape = Shape(fields, cell_width_d, pairs.planes)
 
     amplitudes = Amplitudes.usual(scope.turbine, np.array(scope.speed_ms), follows_thrust)
     start = np.append(shape.first_guess(), np.zeros(SPEEDS))
+    group, weight, bias_weight = _weights(answers)
     sizes = np.array([len(answer.power_kw) for answer in answers])
     spare = round_up(int(sizes.sum())) - sizes.sum()
 
     def by_row(values: Any) -> Any:
         return np.pad(np.repeat(values, sizes), (0, spare))
 
-    weight = _weights(answers) / scope.free_kw
     data = _Data(
         pairs,
         np.concatenate([*(answer.power_kw for answer in answers), np.zeros((spare, SPEEDS))]),
-        by_row(np.arange(len(sizes))),
-        by_row(weight / np.sqrt(sizes)),
-        by_row(weight / sizes * np.sqrt([_BIAS_WEIGHT[sample.kind] for sample, *_ in answers])),
+        by_row(group),
+        by_row(weight / scope.free_kw / np.sqrt(sizes)),
+        by_row(bias_weight / scope.free_kw / sizes),
         amplitudes,
         np.array(scope.probability),
         power_table(scope.turbine),
@@ -121,15 +122,30 @@ def fit_summed(
     return shape.summed(point, amplitudes), losses
 
 
-def _weights(answers: list[Answer]) -> Floats:
-    """The factor on each sample's errors. A pair's count against its own wake, however faint."""
+def external_losses(answers: list[Answer]) -> Floats:
+    """What the neighbour takes in each `behind` sample, as a share of the power without wakes."""
+    means = np.array([answer.efficiency.mean() for answer in answers])
+    behind = np.flatnonzero([answer.sample.neighbours for answer in answers])
+    return means[behind - 1] - means[behind]
+
+
+def _weights(answers: list[Answer]) -> tuple[Ints, Floats, Floats]:
+    """For each sample: the group in whose mean error it counts, and the factors on its errors and mean.
+
+    A pair's errors count against its own wake, however faint. A farm behind another and the same farm
+    alone enter one mean with opposite signs, which leaves the error in the external loss.
+    """
     loss = np.array([rms(1 - answer.efficiency) for answer in answers])
-    is_pair = np.array([answer.sample.is_pair for answer in answers])
-    if not loss[~is_pair].max() > 1e-6:
+    is_farm, is_pair = np.transpose([(sample.is_farm, sample.is_pair) for sample, *_ in answers])
+    if not loss[is_farm].max() > 1e-6:
         raise FitError("the model shows no wake in any layout; check its settings, and the turbine's thrust")
-    usual = loss[~is_pair].mean()
-    for_pairs = np.sqrt(_PAIR_WEIGHT / is_pair.sum()) / (loss + FAINT_LOSS)
-    return np.where(is_pair, for_pairs, 1 / np.sqrt((~is_pair).sum()) / usual)
+    weight = is_farm / np.sqrt(is_farm.sum()) / loss[is_farm].mean()
+    weight += is_pair * np.sqrt(_PAIR_WEIGHT / is_pair.sum()) / (loss + FAINT_LOSS)
+    bias_weight = weight * np.sqrt([_BIAS_WEIGHT.get(sample.kind, 0) for sample, *_ in answers])
+    group, behind = np.arange(len(answers)), np.flatnonzero([sample.neighbours for sample, *_ in answers])
+    bias_weight[behind] = np.sqrt(_NEIGHBOUR_WEIGHT) / (np.abs(external_losses(answers)) + FAINT_LOSS)
+    group[behind - 1], bias_weight[behind - 1] = behind, -bias_weight[behind]
+    return group, weight, bias_weight
 
 
 @cache
@@ -138,7 +154,7 @@ def _residuals(shape: Shape) -> Residuals:
         root, speeds = root_deficits(shape, point, data.pairs, len(data.weight)), data.amplitudes.fitted_ms
         slowing = (speeds * data.amplitudes.at(speeds, point[shape.size :]))[None] * root[:, None]
         error = table_kw(data.power, speeds[None] - slowing) - data.target_kw
-        bias = jax.ops.segment_sum(error @ data.probability * data.bias_weight, data.sample, _MOST_SAMPLES)
+        bias = jax.ops.segment_sum(error @ data.probability * data.bias_weight, data.group, _MOST_SAMPLES)
         each = error * data.weight[:, None] * jnp.sqrt(data.probability)[None]
         return jnp.concatenate([each.ravel(), bias, shape.penalties(point, data.start, _RIDGE)])
 

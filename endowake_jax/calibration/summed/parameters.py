@@ -115,15 +115,19 @@ class Pairs(NamedTuple):
     row: Ints
 
     @classmethod
-    def within_reach(cls, each: list[Place], cell_width_d: float) -> "Pairs":
-        """The pairs of several farms, each placed as (lanes, turbines). Rows run through them in order."""
+    def within_reach(
+        cls, each: list[Place], cell_width_d: float, counted: list[int] | None = None
+    ) -> "Pairs":
+        """The pairs of several farms, each placed as (lanes, turbines). Rows run through them in order.
+
+        If `counted` is given, only the first so many turbines of each farm have a row.
+        """
         parts, rows = [], 0
-        for at in each:
-            count = at.along.shape[1]
+        for at, count in zip(each, counted or [at.along.shape[1] for at in each], strict=True):
             for along, across in zip(*at, strict=True):
-                behind, beside = along[:, None] - along, np.abs(across[:, None] - across)
+                behind, beside = along[:count, None] - along, np.abs(across[:count, None] - across)
                 near = (behind > -1) & (beside < _reach(np.maximum(behind, 0), cell_width_d) - 2)
-                reader, source = np.nonzero(near & ~np.eye(count, dtype=bool))
+                reader, source = np.nonzero(near & ~np.eye(*near.shape, dtype=bool))
                 parts.append([along[source], across[source], along[reader], across[reader], rows + reader])
                 rows += count
         table = np.concatenate(parts, axis=1)
@@ -170,7 +174,9 @@ def root_deficits(shape: Shape, point: Array, pairs: Pairs, rows: int) -> Array:
     apart = jnp.arange(-side, side + 1.0)[:, None] - jnp.arange(side * _OFFSETS + 1.0)[None] / _OFFSETS
     half = fields.width_d / shape.cell_width_d / 2
     table = wake @ covered(-half - apart, half - apart)
-    terms = (table[pairs.plane, pairs.offset] * pairs.weight).sum(axis=1)
+    entry = pairs.plane * table.shape[1] + pairs.offset
+    read = table.ravel().at[entry].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    terms = (read * pairs.weight).sum(axis=1)
     return jnp.sqrt(jax.ops.segment_sum(terms, pairs.row, rows) + 1e-14)
 
 

@@ -5,13 +5,12 @@ import numpy as np
 from ...arrays import Floats
 from ...model.wake.kernel import Kernel
 from ...references.wake_model import WakeModel
-from ..result import Calibration, require_signal, rms
+from ..result import GOOD_AEP, GOOD_RESIDUAL, WARNING, Calibration, require_signal, rms
 from ..training import Scope
-from .farm import FAINT_LOSS, Answer, ask
+from .farm import FAINT_LOSS, Answer, ask, external_losses
 
-WARNING = "Warning: "
 _FAR_D = 30.0
-_POOR_AEP, _POOR_RESIDUAL, _POOR_FAR = 0.015, 0.22, 0.3
+_GOOD_FAR = 0.3
 
 
 def validate(
@@ -23,7 +22,7 @@ def validate(
         """(2, rows): the efficiencies by the model and by the fit."""
         return np.array([answer.efficiency, ask(fitted, scope, answer.sample).efficiency])
 
-    trained, farms = ([both(a) for a in part if not a.sample.is_pair] for part in (seen, unseen))
+    trained, farms = ([both(a) for a in part if a.sample.is_farm] for part in (seen, unseen))
     far = [1 - both(a).mean(axis=1) for a in unseen if a.sample.is_pair and a.sample.spacing_d > _FAR_D]
     reference, prediction = np.hstack(farms)
     error = rms(prediction - reference)
@@ -38,18 +37,23 @@ def validate(
         "worst_aep_error": worst,
         "far_wake_error": far_error,
     }
-    spacings = [answer.sample.spacing_d for answer in seen if not answer.sample.is_pair]
+    if scope.has_neighbours:
+        beside = [a for a in unseen if not (a.sample.is_farm or a.sample.is_pair)]
+        taken = external_losses(beside)
+        missed = external_losses([ask(fitted, scope, a.sample) for a in beside]) - taken
+        errors["external_loss_error"] = float(np.mean(missed / (np.abs(taken) + 1e-6)))
+    spacings = [answer.sample.spacing_d for answer in seen if answer.sample.is_farm]
     notes = [
         f"The kernel is fitted to {fitted.name}, on farms spaced {min(spacings):.0f} to "
         f"{max(spacings):.0f} D. On layouts outside the fit its AEP is {mean:+.2%} off, and "
         f"{worst:+.2%} at worst."
     ]
     faults = []
-    if abs(worst) > _POOR_AEP:
+    if abs(worst) > GOOD_AEP:
         faults.append(f"a farm's AEP is up to {worst:+.1%} off")
-    if residual > _POOR_RESIDUAL:
+    if residual > GOOD_RESIDUAL:
         faults.append(f"a turbine's error is {residual:.0%} of its wake loss")
-    if abs(far_error) > _POOR_FAR:
+    if abs(far_error) > _GOOD_FAR:
         faults.append(f"wakes beyond {_FAR_D:g} D are {far_error:+.0%} off")
     if faults:
         notes.append(
