@@ -15,7 +15,7 @@ REFERENCE_INTENSITY = {"A+": 0.18, "A": 0.16, "B": 0.14, "C": 0.12}
 def depth_at(site, point):
     depth = site.depth
     if isinstance(depth, ew.Raster):
-        return float(RegularGridInterpolator((depth.x_m, depth.y_m), depth.values)(point)[0])
+        return float(RegularGridInterpolator((depth.x_m, depth.y_m), depth.values)([point])[0])
     return depth.values[min(range(len(depth.values)), key=lambda i: math.dist(depth.xy_m[i], point))]
 
 

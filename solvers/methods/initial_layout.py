@@ -71,4 +71,5 @@ def warm_start(run: Run, effort: int = 10) -> Search | None:
     run.clock.check()
     search = Search(run)
     search.explore(_WARM_SHARE * run.clock.left, most_steps=effort * instance.size**2)
+    search.try_counts()
     return search

@@ -27,7 +27,9 @@ def solve(run: Run, search: Search | None = None) -> None:
     if run.closed or moves == 0:
         return
     run.clock.check()
-    search = search or Search(run)
+    if search is None:
+        search = Search(run)
+        search.try_counts()
     if moves is not None:
         search.explore(run.clock.left, moves=moves)
     elif run.timed:

@@ -17,7 +17,7 @@ from ..core.run import Run
 from .moves import Board, Cooling, State, anneal, board_of, layout_of, new_state
 from .pairs import pair_losses
 from .penalties import Limits
-from .starts import greedy
+from .starts import greedy, resized
 
 
 class Schedule(NamedTuple):
@@ -48,6 +48,7 @@ _GROWTH = 2.0
 _SLICE_STEPS = 1_000_000
 _SLICE_CELLS = 100_000_000
 _AGREEING_CHAINS = 10
+_CHARTED_COUNTS, _CHARTED_STEPS = 15, 500
 _ENOUGH_STEPS = 20_000_000
 
 
@@ -107,7 +108,6 @@ class Search:
                     continue
                 before, value = self.run.value, value if self.flow.exact else self.run.instance.value(sites)
                 self.run.offer(sites, value)
-                self.run.tried(self.run.instance.xy_m[sites])
                 if self.run.value > before + self.run.tolerance:
                     self.agreeing = 0
                 self.agreeing += value >= self.run.value - self.run.tolerance
@@ -123,6 +123,22 @@ class Search:
         steps, cold = 150 * max(len(sites), 1), 1e-6 * self.scale_kw
         sweeps = max(_SLICE_CELLS // 20 // self.sweep_cells, 2)
         return self._cool(self.board, state, steps, cold, cold, sweeps, math.inf)
+
+    def try_counts(self) -> None:
+        """Show the run a good layout at each of a range of counts, for its chart of money by count."""
+        run, board = self.run, self.board
+        if run.problem.economics is None or run.sites is None or board.fewest == board.most:
+            return
+        best, scale, rng = run.sites, self.scale_kw, np.random.default_rng(run.seed)
+        for count in np.unique(np.linspace(max(board.fewest, 1), board.most, _CHARTED_COUNTS).round()):
+            sites = resized(board, best, int(count))
+            if len(sites) < count or not run.clock.left:
+                return
+            fixed, steps = board._replace(fewest=len(sites), most=len(sites)), _CHARTED_STEPS * len(sites)
+            state = new_state(fixed, self.flow, sites, rng)
+            sites = self._cool(fixed, state, steps, _SCHEDULES[0].hot * scale, _COLD * scale, 0, math.inf)[1]
+            run.tried(run.instance.xy_m[sites])
+            run.offer(sites)
 
     def _chain(self, steps: int, number: int, until: float) -> tuple[float, Ints]:
         run, scale = self.run, self.scale_kw

@@ -1,4 +1,4 @@
-"""First layouts. They need no compiled code, so even the shortest time limit gets one."""
+"""First layouts. They call no compiled code, so even the shortest time limit gets one."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from endowake_jax.arrays import Floats, Ints
 
 from ..core.clock import Clock
 from ..core.instance import Instance
+from .moves import Board
 
 _MOST_REFUSALS = 300  # each costs a check of the whole layout
 
@@ -32,6 +33,19 @@ def greedy(instance: Instance, pairs: Floats | None, rng: np.random.Generator) -
             worth -= pairs[site]
         worth[instance.conflict[site]] = -np.inf
     return np.array(sites, np.int64)
+
+
+def resized(board: Board, sites: Ints, count: int) -> Ints:
+    """Drop the turbines that are worth least, or add the best that meet no conflict, up to `count`."""
+    while len(sites) != count:
+        worth = board.gain - board.pairs[sites].sum(axis=0)
+        if len(sites) > count:
+            sites = np.delete(sites, worth[sites].argmin())
+        elif len(free := np.flatnonzero(~board.conflict[sites].any(axis=0))):
+            sites = np.append(sites, free[worth[free].argmax()])
+        else:
+            break
+    return sites
 
 
 def packed(instance: Instance, rng: np.random.Generator, clock: Clock, steps: int) -> Ints:
