@@ -11,7 +11,7 @@ from .arrays import Floats
 from .calibration.cache import calibrated as calibrated
 from .cluster import connected, scattered
 from .flow import detail, scores
-from .flow.evaluator import evaluator, paper_evaluator, summed_evaluator
+from .flow.evaluator import evaluator, paper_evaluator, scorer, summed_evaluator
 from .flow.form import Breakdown, Field
 from .flow.paper import differentiable
 from .flow.summed import function
@@ -23,6 +23,7 @@ from .model.problem import Problem
 from .model.turbine import Curve
 
 _CELLS_A_STEP = 1_000_000_000  # about half a second between progress reports
+_FAST_STEPS = 20
 
 
 def load(source: str | Path) -> Problem:
@@ -35,17 +36,25 @@ def load(source: str | Path) -> Problem:
     return calibrated(read_problem(source))
 
 
-def score(problem: Problem, layouts: Any, *, curve: Curve = "exact", dtype: DTypeLike = np.float64) -> Floats:
+def score(
+    problem: Problem,
+    layouts: Any,
+    *,
+    curve: Curve = "exact",
+    dtype: DTypeLike = np.float64,
+    fast: bool = False,
+) -> Floats:
     """Expected power in kW of each layout, before costs and before what it takes from owned turbines.
 
     `layouts` is (layouts, rows, columns) of booleans or fractions on a grid, (layouts, turbines,
     2) in metres, or a list of (turbines, 2) arrays of different lengths. `curve` names the form of the
-    problem's power curve, and `dtype` is float64 or float32.
+    problem's power curve, and `dtype` is float64 or float32. `fast` scores by pairs of turbines, within
+    0.03% of the sweep, wherever that is the quicker.
 
     Example: `ew.score(problem, [[0, 0], [500, 100]])[0]`
     """
     problem = calibrated(problem)
-    return evaluator(problem, curve, dtype).power_kw(as_layouts(problem, layouts))
+    return scorer(problem, curve, dtype, fast).power_kw(as_layouts(problem, layouts))
 
 
 def assess(
@@ -56,11 +65,12 @@ def assess(
     dtype: DTypeLike = np.float64,
     client: Any = None,
     progress: Callable[[int], None] | None = None,
+    fast: bool = False,
 ) -> scores.Scores:
     """Power, AEP, wake loss, cost and broken rules of each layout of an array or a file.
 
     `client` is a Dask client or a scheduler's address. `progress` hears how many more are done.
-    `layouts`, `curve` and `dtype` are as in `score`.
+    `layouts`, `curve`, `dtype` and `fast` are as in `score`.
 
     Example: `ew.assess(problem, "layouts.npy").aep_mwh`
     """
@@ -68,13 +78,13 @@ def assess(
     if isinstance(layouts, str | Path):
         layouts = open_layouts(Path(layouts), problem)
     source = layouts if isinstance(layouts, LayoutSource) else LayoutSource.of(as_layouts(problem, layouts))
-    size = max(_CELLS_A_STEP // evaluator(problem, curve, dtype).cells, 1)
+    size = max(_CELLS_A_STEP * (_FAST_STEPS if fast else 1) // evaluator(problem, curve, dtype).cells, 1)
     parts = {}
     with connected(client) as cluster:
         if cluster is not None:
             size = min(size, max(source.count // 16, 1))
         blocks = _covered(problem, source.blocks(size))
-        for index, part in scattered(cluster, _assess, (problem, curve, dtype), blocks):
+        for index, part in scattered(cluster, _assess, (problem, curve, dtype, fast), blocks):
             parts[index] = part
             if progress is not None:
                 progress(len(part))
@@ -91,7 +101,7 @@ def _covered(problem: Problem, blocks: Iterable[Layouts]) -> Iterator[Layouts]:
         yield block
 
 
-def _assess(settings: tuple[Problem, Curve, DTypeLike], layouts: Layouts) -> scores.Scores:
+def _assess(settings: tuple[Problem, Curve, DTypeLike, bool], layouts: Layouts) -> scores.Scores:
     return scores.assess(settings[0], layouts, *settings[1:])
 
 

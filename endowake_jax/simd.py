@@ -4,6 +4,7 @@ A wake covers only a few directions, and LLVM does not vectorise loops so short.
 portable vectors: it maps them to AVX, SSE or NEON. Arithmetic mixes them with plain numbers.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .jit import inlined
 
 LANES = 8
 
@@ -47,6 +50,21 @@ def _load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=4)
 
     return (_LANES(array, index), emit) if array.dtype == types.float32 else None
+
+
+def _load_pairs(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        places, both = builder.fptosi(arguments[1], _INTS), ir.VectorType(ir.DoubleType(), LANES)(None)
+        for lane in map(ir.IntType(32), range(LANES)):
+            first = builder.gep(data, [builder.zext(builder.extract_element(places, lane), ir.IntType(64))])
+            pair = builder.load(builder.bitcast(first, ir.DoubleType().as_pointer()), align=4)
+            both = builder.insert_element(both, pair, lane)
+        both = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * LANES))
+        halves = [builder.shuffle_vector(both, both, _INTS(list(range(k, 2 * LANES, 2)))) for k in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return (types.UniTuple(_LANES, 2)(array, index), emit) if array.dtype == types.float32 else None
 
 
 def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
@@ -110,6 +128,8 @@ for _symbol, _instruction in (
 
 load = intrinsic(_load)
 """`load(array, index)`: the values from a flat index on, of a contiguous array. Bounds are not checked."""
+load_pairs = intrinsic(_load_pairs)
+"""`load_pairs(array, lanes)`: the value at each lane's flat index, and the value after it."""
 store = intrinsic(_store)
 """`store(array, index, lanes)`, into float32 or, cut toward zero, into int32."""
 total = intrinsic(_total)
@@ -119,3 +139,14 @@ larger = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered
 smaller = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
 root, size, floor = (_built_in(name, 1) for name in ("sqrt", "fabs", "floor"))
 with_sign = _built_in("copysign", 2)
+
+
+@inlined
+def polar(east: Any, north: Any) -> tuple[Any, Any]:
+    """Distance, and bearing from −π to π. The polynomial is the arctangent, to 2e-5 rad."""
+    a = (size(east) - size(north)) / (size(east) + size(north) + 1e-20)
+    s = a * a
+    turn = a * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.02082366))))
+    return root(east * east + north * north), with_sign(
+        math.pi / 2 - with_sign(math.pi / 4 - turn, north), east
+    )

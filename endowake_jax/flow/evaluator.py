@@ -10,7 +10,8 @@ from numpy.typing import DTypeLike
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.turbine import Curve
-from .form import Form
+from .fast.evaluator import PairEvaluator
+from .form import Form, Scorer
 from .paper.evaluator import PaperEvaluator
 from .summed.evaluator import SummedEvaluator
 
@@ -31,6 +32,13 @@ def evaluator(problem: Problem, curve: Curve = "exact", dtype: DTypeLike = np.fl
     return _kept(form, problem, curve, dtype)
 
 
+def scorer(problem: Problem, curve: Curve, dtype: DTypeLike, fast: bool) -> Scorer:
+    """What finds the power of batches: the sweep, or if `fast` the pairs, in the form that has them."""
+    if fast and form_of(problem) is SummedEvaluator:
+        return _kept(_by_pairs, problem, curve, dtype)
+    return evaluator(problem, curve, dtype)
+
+
 def paper_evaluator(problem: Problem, curve: Curve = "exact") -> PaperEvaluator:
     """The evaluator of the kernel's α, β, γ and ρ, whichever form scores the problem."""
     return _kept(PaperEvaluator, problem, curve, np.float64)
@@ -44,6 +52,10 @@ def summed_evaluator(problem: Problem, curve: Curve = "exact") -> SummedEvaluato
             "gradient in position; use a site in metres and a fitted kernel, as with wake=ew.Fit()"
         )
     return _kept(SummedEvaluator, problem, curve, np.float64)
+
+
+def _by_pairs(problem: Problem, curve: Curve, dtype: DTypeLike) -> PairEvaluator:
+    return PairEvaluator(_kept(SummedEvaluator, problem, curve, dtype))
 
 
 def _kept(

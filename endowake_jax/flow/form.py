@@ -66,7 +66,17 @@ class Field:
     speed_ms: Floats
 
 
-class Form(Protocol):
+class Scorer(Protocol):
+    """Finds the power of batches of layouts."""
+
+    def power_kw(self, layouts: Layouts) -> Floats:
+        """Expected power of each layout's own turbines."""
+
+    def power(self, layouts: Layouts) -> Power:
+        """Each layout's power, its power alone and what it takes from the owned, in float64."""
+
+
+class Form(Scorer, Protocol):
     """A problem made ready for scoring in one form of the model, for one power curve and precision."""
 
     name: ClassVar[str]
@@ -85,14 +95,8 @@ class Form(Protocol):
     free_kw: float
     """One turbine's power in clean air; under a resource grid, in the mean rose."""
 
-    def power_kw(self, layouts: Layouts) -> Floats:
-        """Expected power of each layout's own turbines."""
-
     def net_kw(self, layouts: Layouts) -> Floats:
         """The same less what each layout takes from the owned turbines."""
-
-    def power(self, layouts: Layouts) -> Power:
-        """Each layout's power, its power alone and what it takes from the owned, in float64."""
 
     def free_kw_at(self, xy_m: Floats) -> Floats:
         """(points,): one turbine's power in clean air."""

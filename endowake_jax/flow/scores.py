@@ -16,9 +16,8 @@ from ..model.turbine import Curve
 from ..objective import Accounts, objective_of
 from ..rules import judge, violation_names
 from ..rules.count import turbines
-from .detail import wake_loss
-from .evaluator import evaluator
-from .summed.evaluator import SummedEvaluator
+from .evaluator import evaluator, scorer
+from .form import wake_loss
 
 
 def _figure(name: str, meaning: str) -> property:
@@ -121,13 +120,15 @@ def _stacked(parts: list[Any]) -> Any:
 
 
 def assess(
-    problem: Problem, layouts: Layouts, curve: Curve = "exact", dtype: DTypeLike = np.float64
+    problem: Problem,
+    layouts: Layouts,
+    curve: Curve = "exact",
+    dtype: DTypeLike = np.float64,
+    fast: bool = False,
 ) -> Scores:
+    power, alone, owned_loss = scorer(problem, curve, dtype, fast).power(layouts)
     model = evaluator(problem, curve, dtype)
     gross = turbines(layouts) * model.free_kw
-    if not isinstance(model, SummedEvaluator):
-        return Scores.of(problem, layouts, model.power_kw(layouts).astype(np.float64), gross)
-    power, alone, owned_loss = model.power(layouts)
     if problem.resource is not None:
         points = as_points(problem, layouts)
         layout, used = np.nonzero(points.x)[0], points.x > 0

@@ -10,6 +10,7 @@ import pytest
 from truth import loop_squared_deficit, loop_summed_power
 
 import endowake_jax as ew
+from endowake_jax.flow import dispatch
 from endowake_jax.flow.evaluator import evaluator
 from endowake_jax.flow.lattice import wind_axes
 from endowake_jax.flow.summed import events, sweep
@@ -254,6 +255,21 @@ def test_the_dense_sweep_that_a_gpu_runs_has_the_same_adjoint():
     np.testing.assert_allclose(tuned, dense, atol=1e-14)
     assert "stablehlo.scatter" in exported
     assert "xla_cpu" not in exported
+
+
+@pytest.mark.slow
+def test_scores_and_gradients_stay_right_if_xla_ignores_its_marker(monkeypatch):
+    xy, marked = scattered(4), []
+    power, slope = ew.gradient(PROBLEM, xy)
+    monkeypatch.setattr(events, "set_xla_metadata", lambda value, **_: marked.append(1) or value)
+    monkeypatch.setattr(dispatch, "_compiled", {})
+    jax.clear_caches()
+    assert ew.score(PROBLEM, xy)[0] == pytest.approx(loop_summed_power(PROBLEM, xy).sum(), rel=1e-11)
+    assert marked
+    unmarked = ew.gradient(PROBLEM, xy)
+    assert unmarked[0] == pytest.approx(power, rel=1e-13)
+    np.testing.assert_allclose(unmarked[1], slope, rtol=1e-9, atol=1e-12)
+    jax.clear_caches()
 
 
 def test_the_lone_wake_is_the_mean_of_the_pair_terms():

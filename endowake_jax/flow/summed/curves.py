@@ -63,6 +63,12 @@ def sensitivity(turbine: Turbine, wind: Wind, summed: Summed) -> Floats:
     return wind.probability * (lost * running(turbine, speed) + 1e-30)
 
 
+def deepest_r(turbine: Turbine, wind: Wind, summed: Summed) -> float:
+    """Where tables over r end: half as far again as the r that stops the wind at the usual speeds."""
+    usual = np.average(summed.amplitude_at(wind.speed_ms), weights=sensitivity(turbine, wind, summed))
+    return 1.5 / max(float(usual), 1e-6)
+
+
 def fold(turbine: Turbine, curve: Curve, wind: Wind, amplitude: Amplitude) -> Folded:
     """The curve of each of the wind's directions, in ascending order."""
     power = turbine.curve(curve)

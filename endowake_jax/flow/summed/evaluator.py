@@ -20,7 +20,7 @@ from ..lattice import wind_axes
 from . import detail, neighbours, probes
 from .batches import Batch, Planner, Runner
 from .cells import Place, place
-from .curves import fold
+from .curves import deepest_r, fold
 from .local import Local, localise, site_mesh
 from .pairs import Wake
 from .power import Standing, Tables, Yield
@@ -78,12 +78,13 @@ class SummedEvaluator:
         folded = fold(problem.turbine, curve, problem.wind, self.summed.amplitude_at)
         self.knots, self.coefficients = folded
         self.free_kw = float(self.coefficients[:, 0, 0].sum())
+        self.deepest_r = deepest_r(problem.turbine, problem.wind, self.summed)
         curves: Yield = folded
         if problem.resource is not None:
             curves = localise(
                 problem, self.summed, problem.turbine, curve, self.summed.amplitude_at, self.origin_m
             )
-        self._wake, site_d = Wake(self.summed), self.in_d(problem.outline_m())
+        self.wake, site_d = Wake(self.summed), self.in_d(problem.outline_m())
         box_d = np.stack([site_d.min(axis=0) - _SLACK_D, site_d.max(axis=0) + _SLACK_D])
         stored = neighbours.stored(problem, self.summed, self.origin_m, self.axes, box_d)
         owned = list(self._owned())
@@ -137,16 +138,14 @@ class SummedEvaluator:
             place(self.in_d(xy), self.axes[self._numbered(directions)], self.summed.cell_width_d)
             for xy in (xy_m, xy_m if readers_m is None else readers_m)
         )
-        terms = self._wake.terms(
-            Place(*(a[:, :, None] for a in source)), Place(*(a[:, None] for a in reader))
-        )
+        terms = self.wake.terms(Place(*(a[:, :, None] for a in source)), Place(*(a[:, None] for a in reader)))
         if readers_m is None:
             terms[:, np.arange(len(xy_m)), np.arange(len(xy_m))] = 0
         return terms
 
     def lone_wake(self, along_d: ArrayLike, across_d: ArrayLike) -> Floats:
         """The pair term by offset in D alone: its mean over the source's position in a cell."""
-        return self._wake.mean(np.asarray(along_d, np.float64), np.asarray(across_d, np.float64))
+        return self.wake.mean(np.asarray(along_d, np.float64), np.asarray(across_d, np.float64))
 
     def power_at(
         self, e: ArrayLike, directions: ArrayLike | None = None, xy_m: Floats | None = None
@@ -161,9 +160,7 @@ class SummedEvaluator:
         curves = self.tables.curves
         if not isinstance(curves, Local):
             return np.full(len(xy_m), self.free_kw)
-        first = np.unique(curves.sector, return_index=True)[1]  # one direction stands for its sector
-        kw = curves.power_at(np.zeros((len(first), len(xy_m))), first, self.in_d(xy_m))
-        return np.asarray((kw / curves.share[first, None]).sum(axis=0))
+        return curves.free_kw(curves.table_places(self.in_d(xy_m)))
 
     def curves_at(self, xy_m: Floats) -> LocalCurves:
         """The power curves of (points, 2) places under a resource grid. They are level past their end."""

@@ -19,7 +19,7 @@ from ...model.wake.summed import Summed
 from ...model.wind import weibull_bins
 from ..curves import running
 from .cells import Values, split
-from .curves import Amplitude, root, sensitivity
+from .curves import Amplitude, deepest_r, root
 
 _LOG_STEPS = 0.02, 0.04  # of A and of k; reading between them is off by under 0.05%
 _LEAST = 0.2, 0.2  # an A or k below these is read as these
@@ -55,9 +55,22 @@ class Local(NamedTuple):
 
     def curves(self, xy_d: Floats) -> Floats:
         """(points, sectors, r): each sector's expected kW, its frequency included."""
-        frequency, a, k = self.climate(xy_d, np.arange(self.nodes.shape[2]))
-        kw = sum(weight[..., None] * self.table[i, j] for i, j, weight in self._around(*self._logs(a, k)))
-        return np.asarray(frequency[..., None] * kw).swapaxes(0, 1)
+        frequency, row, column = np.moveaxis(self.table_places(xy_d), -1, 0)
+        kw = sum(weight[..., None] * self.table[i, j] for i, j, weight in self._around(row, column))
+        return np.asarray(frequency[..., None] * kw)
+
+    def table_places(self, xy_d: Floats) -> Floats:
+        """(points, sectors, 3): the frequency, and the places of A and k along the table's axes."""
+        mixed: Values = sum(
+            weight[:, None, None] * self.nodes[i, j] for i, j, weight in self._nodes_around(xy_d)
+        )
+        return np.stack([mixed[..., 0], *self._logs(mixed[..., 1], mixed[..., 2])], axis=-1)
+
+    def free_kw(self, places: Floats) -> Floats:
+        """(points,): one turbine's power in clean air, at `table_places`."""
+        free = np.ascontiguousarray(self.table[..., 0])
+        kw = sum(weight * free[i, j] for i, j, weight in self._around(places[..., 1], places[..., 2]))
+        return np.asarray((places[..., 0] * kw).cumsum(axis=1)[:, -1])
 
     def climate(self, xy_d: Values, sector: Values) -> tuple[Values, Values, Values]:
         """Frequency, A and k, each (lanes, n), in the sectors numbered (lanes,) at points (n, 2)."""
@@ -149,8 +162,7 @@ def localise(
         low * np.exp(step * np.arange(max(np.log(np.nanmax(values) / low) / step, 0) + 2))
         for values, low, step in zip(laws, lowest, _LOG_STEPS, strict=True)
     )
-    usual = np.average(summed.amplitude_at(wind.speed_ms), weights=sensitivity(problem.turbine, wind, summed))
-    r = np.linspace(0, 1.5 / max(float(usual), 1e-6), _R_POINTS)
+    r = np.linspace(0, deepest_r(problem.turbine, wind, summed), _R_POINTS)
     edges, speeds = speed_bins(turbine)
     slowed = speeds[:, None] * np.maximum(1 - amplitude(speeds)[:, None] * r, 0)
     power = running(turbine, speeds)[:, None] * np.maximum(turbine.curve(curve)(slowed), 0)

@@ -65,17 +65,21 @@ class Wake:
             terms[cone] = pair_term(table, Place(*picked[:2]), Place(*picked[2:]), self._width, self._cells)
         return terms
 
-    def mean(self, along_d: Floats, across_d: Floats) -> Floats:
-        """The term by offset in D alone: its mean over the source's position in a cell."""
+    def samples(self, along_d: Floats, across_d: Floats) -> Floats:
+        """(positions, ...): the term at offsets in D, from sources spread evenly over a cell."""
         behind, beside = np.broadcast_arrays(along_d, across_d / self._summed.cell_width_d)
         shifts = (np.arange(_POSITIONS) + 0.5) / _POSITIONS
         # A lattice rule: each coordinate takes every shift once, at a twelfth of a grid's cost.
         places = zip(shifts, shifts[np.arange(_POSITIONS) * 5 % _POSITIONS], strict=True)
-        terms = (
+        terms = [
             self.terms(Place(np.array([a]), np.array([c])), Place(a + behind.ravel(), c + beside.ravel()))
             for a, c in places
-        )
-        return sum(terms, np.zeros(behind.size)).reshape(behind.shape) / _POSITIONS
+        ]
+        return np.reshape(terms, (_POSITIONS, *behind.shape))
+
+    def mean(self, along_d: Floats, across_d: Floats) -> Floats:
+        """The term by offset in D alone: its mean over the source's position in a cell."""
+        return np.asarray(sum(self.samples(along_d, across_d)) / _POSITIONS)
 
     def _reaching(self, planes: int) -> Floats:
         table = self._table
