@@ -99,6 +99,11 @@ def turned(path):
     tiff(path, seabed(ORIGIN[0] - 3000 + 60 * i + 50 * j, ORIGIN[1] - 50 * i + 60 * j), transform)
 
 
+def in_utf_16(path):
+    tiff(path, driver="AAIGrid")
+    path.write_bytes(path.read_text().encode("utf-16"))
+
+
 def gzipped(path):
     tiff(path.with_suffix(""), driver="AAIGrid")
     path.write_bytes(gzip.compress(path.with_suffix("").read_bytes()))
@@ -118,6 +123,7 @@ EXACT = {
     "bands.tif": lambda p: tiff(p, np.stack([DEPTH * 0, DEPTH[::-1]]), descriptions=["Uncertainty", "Depth"]),
     "world.tif": with_world_file,
     "esri.asc": lambda path: tiff(path, driver="AAIGrid"),
+    "notepad.asc": in_utf_16,
     "esri.asc.gz": gzipped,
     "surfer.grd": lambda path: tiff(path, driver="GS7BG", crs=None),
     "plain.nc": lambda path: netcdf(path, PLANE, "depth", DEPTH),

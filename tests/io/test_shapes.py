@@ -93,6 +93,7 @@ RINGS = [into(4326, np.array(pond.exterior.coords)).tolist() for pond in PONDS]
 TWO = shapely.GeometryCollection([PONDS[0], shapely.MultiPolygon(PONDS[2:])])
 WHOLE = {
     "collection.csv": f"name;geom\nA;{TWO.wkt.lower()}\n",
+    "titled.csv": f'Ponds (all)\n\nid,WKT\n1,"{PONDS[0]}"\n \n2,"{PONDS[2]}"\n',
     "postgis.csv": "id,geom\n" + "\n".join(f'1,"SRID=4326;{shapely.Polygon(r).wkt}"' for r in RINGS[::2]),
     "unheaded.txt": "\n".join(f"Pond\t{pond.wkt}" for pond in PONDS[::2]),
     "rings-apart.geojson": {"type": "Polygon", "coordinates": RINGS[::2]},
@@ -122,6 +123,7 @@ REFUSED = {
     ),
     "cut-short.csv": (f'WKT,name\n"{PONDS[0]}",a\n"{PONDS[1].wkt[:40]}",Marsh\n', r"line 3 \('Marsh'\)"),
     "blank.csv": (f'WKT,name\n"{PONDS[0]}",a\n,Marsh\n', "Marsh"),
+    "first-blank.csv": (f'WKT,name\nn/a,Marsh\n"{PONDS[0]}",a\n', "Marsh"),
     "null.geojson": (features([PONDS[0], None], name=["a", "Marsh"]), "Marsh'.* has no shape"),
     "address.kml": (kml("<Placemark><name>Marsh</name><address>Here</address></Placemark>"), "Marsh"),
     "bow-tie.geojson": (features([PONDS[0], BOW_TIE], name=["a", "Marsh"]), "Marsh'.* crosses itself"),

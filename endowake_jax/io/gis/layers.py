@@ -4,8 +4,9 @@ import csv
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
+from typing import Any
 
 import shapely
 
@@ -30,6 +31,7 @@ _WKT = re.compile(
     r"MULTISURFACE) ?[ZM]{0,2}\s*\([\s(]*([-+.\d]+\s+[-+.\d]|[A-Z]{5,} ?[ZM]{0,2} ?\()",
     re.IGNORECASE,
 )
+_HEADER = re.compile(r"""(^|[,;|\t])["\s]*\w*(wkt|geom|shape)\w*["\s]*($|[,;|\t])""", re.IGNORECASE)
 _SRID = re.compile(r"SRID=(\d+);", re.IGNORECASE)
 
 
@@ -89,7 +91,7 @@ def chosen_layer(
         layers = [replace(la, features=[f for f in la.features if _has(f, key, wanted)]) for la in layers]
     counts.append(_count(layers))
     for feature in (f for layer in layers for f in layer.features if whole and f.shape.is_empty):
-        if any(value not in (None, "") and value == value for value in feature.attributes.values()):
+        if any(str(value).strip() not in ("", "None", "nan") for value in feature.attributes.values()):
             raise InputError(
                 f"{feature.name} has no shape that can be read; draw it again, remove it, or pick the "
                 "others with `where`"
@@ -130,24 +132,14 @@ def _read(path: Path, source: Source) -> list[Layer]:
 def _read_wkt(path: Path) -> list[Layer] | None:
     """A table with its shapes as well-known text, as QGIS and PostGIS save one, or bare lines of it."""
     with open_text(path, limits.TABLE_BYTES) as file:
-        first = file.readline(100_000)
-        if not _WKT.search(first + file.read(20_000)):
+        if not _WKT.search(file.read(100_000)):
             return None
         file.seek(0)
         lines = file.readlines()
-    delimiter = max(DELIMITERS[:-1], key=first.count)
-    if _WKT.search(first) or delimiter not in first:
-        rows = {
-            at: {"wkt": line} for at, line in enumerate(lines, 1) if line.strip() and (at > 1 or "(" in line)
-        }
-    else:
-        reader = csv.DictReader(lines, delimiter=delimiter)
-        try:
-            rows = {}
-            for row in reader:
-                rows[reader.line_num] = row
-        except csv.Error as error:
-            raise InputError(f"its shapes cannot be read ({error}); save it as a GeoPackage") from None
+    try:
+        rows = _rows(lines)
+    except csv.Error as error:
+        raise InputError(f"its shapes cannot be read ({error}); save it as a GeoPackage") from None
     layer, codes = Layer(path.stem), set()
     for line, row in rows.items():
         text = next((cell for cell in row.values() if isinstance(cell, str) and _WKT.search(cell)), "")
@@ -161,3 +153,19 @@ def _read_wkt(path: Path) -> list[Layer] | None:
     if len(codes) > 1:
         raise InputError(f"its shapes are in the systems {listed(sorted(codes))}; save them in one")
     return [replace(layer, crs=f"EPSG:{codes.pop()}" if codes - {"0"} else None)]
+
+
+def _rows(lines: list[str]) -> dict[int, dict[str, Any]]:
+    """The rows by their line numbers. The header is the first line that names a column of shapes."""
+    above = [
+        line.strip() for line in takewhile(lambda line: not re.search(r"\([-\s]*\d[\d.]* +-?\d", line), lines)
+    ]
+    named = (at for at, line in enumerate(above) if _HEADER.search(line))
+    at = next(named, next((at for at, line in enumerate(above) if line), -1))
+    delimiter = max(DELIMITERS[:-1], key=lines[max(at, 0)].count)
+    if at < 0 or delimiter not in lines[at]:
+        return {i: {"wkt": line} for i, line in enumerate(lines, 1) if i > at + 1 and line.strip()}
+    reader, rows = csv.DictReader(lines[at:], delimiter=delimiter), {}
+    for row in reader:
+        rows[at + reader.line_num] = row
+    return rows

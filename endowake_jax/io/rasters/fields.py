@@ -160,17 +160,17 @@ def in_points(source: Source, quantity: Quantity) -> Field:
     if quantity.variable is not None:
         source = replace(source, columns={**source.columns, column.role: quantity.variable})
     try:
-        points = locate_points(source, {"value": column})
+        points = locate_points(source, {column.role: column})
     except NoHeader:
         if source.columns:
             raise
         source = replace(source, columns={"x_m": 1, "y_m": 2, column.role: 3})
-        points = locate_points(source, {"value": column})
+        points = locate_points(source, {column.role: column})
         source.note("it has no header, so its columns are read as x, y and the value.")
     if (read := points.column(column.role)) is None:
         raise InputError(f"it has no {column.role} column; name one, as in variable: HEADING")
     about = About(read.heading, crs=points.coordinates.declared(), details=points.details)
-    return from_points(points.coordinates, points.numbers["value"], about)
+    return from_points(points.coordinates, points.numbers[column.role], about)
 
 
 def from_points(given: Coordinates, values: Floats, about: About) -> Field:

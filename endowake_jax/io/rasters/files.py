@@ -4,17 +4,22 @@ GDAL follows links that it finds in a file or beside it. So it gets only a local
 bytes name the driver, and is kept from looking at the files around it.
 """
 
+import codecs
 import re
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
+from ... import limits
 from ...arrays import Floats
 from ...errors import InputError
 from ...extras import install_hint
@@ -23,17 +28,18 @@ from ..documents import DOCUMENTS, read_document
 from ..netcdf import open_netcdf
 from ..node import Node
 from ..source import Source, listed
-from ..text import open_bytes, read_text
+from ..text import open_bytes, open_text, read_text
 from .fields import About, Field, Nodes, Quantity, chosen_variable, in_points, in_variables, in_windio
 
 _DRIVERS = {
     "GTiff": rb"II[*+]\x00|MM\x00[*+]",
-    "AAIGrid": rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s",
+    "AAIGrid": rb"(?i)\s*(n(cols|rows)|[xy]llc(orner|enter))\s",
     "GSAG": rb"DSAA",
     "GSBG": rb"DSBB",
     "GS7BG": rb"DSRB",
     "netCDF": rb"CDF[\x01\x02\x05]|\x89HDF",
 }
+_MARKED = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 _PACKED = ".tif", ".tiff", ".asc", ".grd", ".nc", ".xyz"
 _ISOLATED = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
@@ -58,7 +64,7 @@ def open_field(source: Source, quantity: Quantity) -> Iterator[Field]:
             with open_netcdf(source.path) as variables:
                 yield in_variables(variables, quantity)
         elif driver is not None:
-            with _dataset(source.path, driver, quantity) as dataset:
+            with _plain(source.path) as path, _dataset(path, driver, quantity) as dataset:
                 yield _nodes(dataset, source.path, quantity)
         elif source.suffix in DOCUMENTS and (found := bathymetry_of(Node(read_document(source.path)))):
             with open_bathymetry(source, found, quantity) as field:
@@ -86,6 +92,8 @@ def open_bathymetry(source: Source, node: Node, quantity: Quantity) -> Iterator[
 def _driver(path: Path) -> str | None:
     with open_bytes(path) as file:
         head = file.read(1024)
+    if head.startswith(_MARKED):
+        head = head.replace(b"\0", b"").lstrip(b"".join(_MARKED))
     driver = next((name for name, mark in _DRIVERS.items() if re.match(mark, head)), None)
     if driver is None and re.search(rb"<(VRTDataset|GDAL_WM|WCS_GDAL|GDALTileIndex)", head):
         raise InputError("a file of this kind points elsewhere, which is not followed; export a GeoTIFF")
@@ -94,10 +102,26 @@ def _driver(path: Path) -> str | None:
     return driver
 
 
+@contextmanager
+def _plain(path: Path) -> Iterator[Path]:
+    """GDAL reads no text with a byte-order mark, so it gets a copy of such a file."""
+    with open_bytes(path) as file:
+        marked = file.read(3).startswith(_MARKED)
+    if not marked:
+        yield path
+        return
+    with (
+        tempfile.TemporaryDirectory(prefix="endowake-") as folder,
+        open_text(path, limits.TABLE_BYTES) as text,
+    ):
+        copy = Path(folder) / path.name
+        with copy.open("w", encoding="ascii", errors="replace") as plain:
+            shutil.copyfileobj(text, plain)
+        yield copy
+
+
 def _needs_gdal(path: Path) -> bool:
     """SciPy reads classic NetCDF, and the `netcdf` extra reads NetCDF-4."""
-    from importlib.util import find_spec
-
     with open_bytes(path) as file:
         mark = file.read(4)
     return mark == b"CDF\x05" or (mark == b"\x89HDF" and not all(map(find_spec, ("h5py", "h5netcdf"))))
