@@ -18,7 +18,7 @@ from .node import Node
 
 _SITE_KEYS = ("boundaries", "exclusions", "energy_resource")
 _FARM_KEYS = "layouts", "turbines", "turbine_types"
-_RESTRICTING = re.compile("exclu|keep.?out|no.?go|obstacle|restrict|forbid", re.IGNORECASE)
+RESTRICTING = re.compile("exclu|keep.?out|no.?go|obstacle|restrict|forbid|area_constr", re.IGNORECASE)
 _REMARKS = "name", "title", "description", "units", "crs"
 
 
@@ -56,7 +56,7 @@ def farm_of(root: Node) -> Node | None:
 def read_ground(site: Node) -> tuple[list[Placed], list[Placed], list[str]]:
     """The outlines, the exclusions, and the site's keys that are passed over."""
     unused = [key for key in site.others(*_SITE_KEYS) if key.lower() not in (*_REMARKS, "bathymetry")]
-    for key in filter(_RESTRICTING.search, unused):
+    for key in filter(RESTRICTING.search, unused):
         raise InputError(
             f"{site[key].path if key in site else key} is not read; list its shapes under exclusions"
         )

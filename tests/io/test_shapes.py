@@ -299,3 +299,12 @@ def test_points_and_shapes_for_other_sections(problem, write, tmp_path):
     write("d.csv", "x,y\n7.8,55.5\n7.9,55.4\n")
     with pytest.raises(ew.InputError, match="degrees"):
         problem({"candidates": "d.csv"})
+
+
+@pytest.mark.parametrize(
+    "more", [{"keep_out": RING.tolist()}, {"optimisation": {"constraints": {"area_constraints": {"a": 1}}}}]
+)
+def test_windio_areas_under_other_keys_are_refused(write, more):
+    write("s.yaml", {"boundaries": {"A": RING.tolist()}} | more)
+    with pytest.raises(ew.InputError, match=r"s.yaml: .* not read; list"):
+        read_problem(write("p.yaml", AREA | {"windio": "s.yaml", "site": {}}))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...arrays import Floats
-from ...errors import located
+from ...errors import InputError, located
 from ...model import checks
 from ...model.site import Area, Grid
 from .. import windio
@@ -54,6 +54,13 @@ def plant_layouts(plant: Plant, file: schema.ProblemFile, site: Area | Grid) -> 
     source, farm = replace(plant.source, part="layouts"), plant.farm
     if file.wake is None and any(key in plant.root.inner("attributes") for key in ("analysis", "analyses")):
         source.log.notes.append("The file's attributes.analysis is not used; `wake` or --fit sets the model.")
+    for key in filter(plant.root.__contains__, ("optimisation", "optimization")):
+        if windio.RESTRICTING.search(repr(plant.root[key].value)) and "exclusions" not in Node(file.site):
+            raise InputError(
+                f"{source.path}: the areas under {key} are not read; list them under site.exclusions in a "
+                "problem file, or give `exclusions: []` there to do without"
+            )
+        source.note(f"its {key} is not used; `layout` sets the rules.")
     if farm is None:
         return []
     with located(source.path):

@@ -18,6 +18,7 @@ from ..node import Node
 from ..source import Source
 from ..turbines.files import turbine_section
 from . import schema
+from .cables import read_cables
 from .economics import money_needs, read_economics
 from .permits import read_ellipse, read_noise, read_turbulence
 from .plants import Plant, open_plant, plant_layouts
@@ -96,8 +97,6 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
     if file.economics is not None:
         sections["economics"] = read_economics(origin, file.economics, problem, by_pad)
     if file.cables is not None:
-        from .cables import read_cables
-
         sections["cables"] = read_cables(origin, file.cables, problem, plant.farm if plant else None)
     if file.noise is not None:
         sections["noise"] = read_noise(origin, file.noise, site)
