@@ -76,16 +76,17 @@ def _depth(problem: Problem) -> Section:
     covered, allowed = site.depth.covers(places), float((site.beyond_depths(places) == 0).mean())
     depth_m = site.depth.at(places[covered] if covered.any() else places)
     values, counts = np.unique(depth_m.round(6), return_counts=True)
-    *_, second, most = np.sort(np.append(counts, 0))
-    warnings = []
-    # Whole metres on a flat bed give several common depths. A code for missing data gives one.
-    if most >= max(0.05 * len(depth_m), 5, 3 * second):
-        code = values[counts.argmax()]
-        warnings.append(
-            f"{most / len(depth_m):.0%} of the site is exactly {code:g} m deep in {site.depth.name}; if that "
-            f"marks missing data, add missing: {code:g} under depth, and check that the grid lies the right "
-            "way up."
-        )
+    second, warnings = np.sort(np.append(counts, 0))[-2], []
+    common = counts >= max(0.05 * len(depth_m), 5)
+    for code, count in zip(values[common], counts[common], strict=True):
+        # Data in whole metres have several common depths, side by side. A code for missing data stands apart.
+        alike = counts[np.abs(values - code) <= 2].sum() - count
+        if count >= 3 * second or alike < count / 5:
+            warnings.append(
+                f"{count / len(depth_m):.0%} of the site is exactly {code:g} m deep in {site.depth.name}; if "
+                f"that marks missing data, add missing: {code:g} under depth, and check that the grid lies "
+                "the right way up."
+            )
     if covered.mean() < 0.99:
         warnings.append(
             f"Depths are known on {covered.mean():.0%} of the site; no turbine can stand on the rest."

@@ -110,7 +110,7 @@ def test_measured_shear_is_the_exponent_of_the_profile(problem, tmp_path):
     for one_height in (mast({"WS80m": SPEED, "WD": DIRECTION}), "wd,ws,probability\n0,8,1\n"):
         with pytest.raises(ew.InputError, match="two heights"):
             problem(one_height, shear="measured")
-    with pytest.raises(ew.InputError, match=r"wind\.shear"):
+    with pytest.raises(ew.InputError, match=r"wind\.shear is 'measure'; give an exponent"):
         problem(one_height, shear="measure")
 
 

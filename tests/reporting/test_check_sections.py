@@ -63,6 +63,7 @@ def depths(values):
     ("change", "words"),
     [
         (depths(np.where(AXIS[:, None] > 1400, 70, SLOPE)), "exactly 70 m deep"),
+        (depths(np.where(AXIS[:, None] > 1400, 99, np.round(25 + SLOPE / 4))), "exactly 99 m deep"),
         (depths(np.where(AXIS[:, None] > 1400, np.nan, SLOPE)), "Depths are known on"),
         ({"economics": replace(MONEY, price_per_mwh=20)}, "Every turbine loses money"),
         ({"economics": replace(MONEY, turbine_cost=4000, opex_per_turbine=100)}, "thousands"),

@@ -75,6 +75,8 @@ class Request:
             raise InputError(
                 "shear is given, and the turbine has no hub height; add hub_height_m under turbine"
             )
+        if height_m == self.hub_height_m:
+            return 1.0, height_m, tuple(notes)
         factor = (self.hub_height_m / height_m) ** self.shear
         notes.append(
             f"Speeds are sheared from {height_m:g} m to the hub at {self.hub_height_m:g} m with exponent "

@@ -1,10 +1,11 @@
 """The `wind` section of a problem file."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from ...errors import InputError, located
 from ...model.resource import Resource
@@ -22,10 +23,19 @@ from .plants import Plant
 from .schema import Number, Section, Share, TableFile, Whole, as_list, parse
 
 
+def _shear(value: Any) -> Any:
+    if value == "measured":
+        return value
+    with suppress(TypeError, ValueError):
+        if not isinstance(value, bool) and -0.5 <= float(value) <= 1:
+            return float(value)
+    raise ValueError("give an exponent from -0.5 to 1, or measured")
+
+
 class WindFile(TableFile):
     direction_step_deg: Number | None = None
     height_m: Annotated[Number, Field(ge=0)] | None = None
-    shear: Annotated[Number, Field(ge=-0.5, le=1)] | Literal["measured"] | None = None
+    shear: Annotated[Number | Literal["measured"], PlainValidator(_shear)] | None = None
     roughness_m: Annotated[Number, Field(ge=0)] | None = None
     sectors: Annotated[Whole, Field(ge=1, le=360)] | None = None
     missing: Annotated[list[Number], BeforeValidator(as_list)] = []
