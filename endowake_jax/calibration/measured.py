@@ -44,6 +44,7 @@ def fit_measurements(
     Example: `ew.fit_measurements(problem, xy_m, ew.Measurements.of_power(direction_deg, speed_ms, kw))`
     """
     points = as_points(problem, as_layouts(problem, layouts))
+    given = len(data.value)
     data, target = _efficiencies(problem, points, data)
     train = _training_rows(data, train_deg)
     if train.sum() < FEWEST_ROWS or train.all():
@@ -55,6 +56,8 @@ def fit_measurements(
         raise FitError("every measurement has the same efficiency, so none shows a wake; check them")
 
     notes = [f"Fitted on {train.sum():,} measurements and tested on {np.sum(~train):,} others."]
+    if idle := given - len(target):
+        notes.append(f"{idle:,} measurements at speeds where the turbine barely runs are left out.")
     if problem.existing:
         notes.append("`existing` is left out: list every turbine that stood then in the measured layout.")
     problem = _around(problem.alone(), points)

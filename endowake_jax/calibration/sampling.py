@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..model.layouts import Layouts, Masks, as_layouts
 from ..model.problem import Problem
 from ..model.site import Area, Grid
-from ..rules.feasibility import too_close
+from ..rules.separation import too_close
 
 _DARTS_PER_TURBINE = 40
 _MOST_CELLS = 2_500  # up to here a table of conflicts fills a whole block of masks at once

@@ -155,7 +155,11 @@ def _on_site(
     batch = common.layouts_of(problem, file)
     readings = problem.readings if file is None else file.log.readings
     names = next((reading.names for reading in readings if reading.part == "layouts"), ())
-    data = read_measurements(measured, speed_ms, spread_deg, names if batch.count == 1 else ())
+    table = Source(measured)
+    data = read_measurements(table, speed_ms, spread_deg, names if batch.count == 1 else ())
+    dropped = [f"{measured.name}: {read.sentence()}." for read in table.log.readings if read.rows_dropped]
+    for line in (*table.log.notes, *dropped):
+        common.note(line)
     problem = problem if cell_width_d is None and form is None else replace(problem, wake=fit)
     with located(measured):
         return fit_measurements(problem, next(batch.read(batch.count)), data, train_deg=train_deg)

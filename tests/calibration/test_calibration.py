@@ -97,7 +97,7 @@ def test_farm_efficiency_with_a_direction_spread_is_fitted(cli, write):
     )
     layout = write("l.csv", "x_m,y_m\n" + "\n".join(f"{x},{y}" for x, y in XY))
     measured = write("m.csv", "\n".join(rows))
-    _, out, _ = cli(
+    _, out, notes = cli(
         "calibrate",
         problem,
         "--measured",
@@ -110,6 +110,8 @@ def test_farm_efficiency_with_a_direction_spread_is_fitted(cli, write):
         2,
         "--json",
     )
+    assert "m.csv: " in notes
+    assert "2 dropped" in notes
     fit = json.loads(out)
     np.testing.assert_allclose(
         [fit[k] for k in ("alpha", "beta", "gamma", "rho")], numbers(KNOWN)[:4], atol=2e-3

@@ -20,8 +20,9 @@ from ...flow.curves import Curves
 from ...flow.paper.evaluator import PaperEvaluator
 from ...flow.paper.point_sweep import Lanes, PointPlan, dense_deficits, lane_power
 from ...flow.paper.sweep import Stencil, rho_at, taps
+from ...model.geometry import circle
 from ...model.problem import Problem
-from ...model.site import Area, Grid, circle
+from ...model.site import Area, Grid
 from ...model.wake.fit import Fit
 from ...model.wake.kernel import Kernel
 from ...model.wind import Wind
