@@ -10,6 +10,7 @@ so a kW is worth 8.76 · a · price · (1 − losses), and the NPV is that times
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -90,6 +91,8 @@ class NetPresentValue(Objective):
             slope += economics.foundation.slope(depth.at(xy_m))[..., None] * depth.slope(xy_m)
         if not isinstance(economics.site_cost, float):
             slope += economics.site_cost.slope(xy_m)
+        if economics.cable_estimate is not None:
+            slope += economics.cable_estimate.slope(xy_m)
         return slope / self.money_per_kw
 
     @cached_property
@@ -108,6 +111,8 @@ class NetPresentValue(Objective):
         if not isinstance(site_cost, float):
             site_cost = site_cost.span(ground)[0]
         each = economics.turbine_cost + economics.annuity * economics.opex_per_turbine
+        if (cables := economics.cable_estimate) is not None:
+            each += cables.each + cables.per_m * float(shapely.distance(ground, shapely.multipoints(cables.substations_m)))
         return (each + foundation + site_cost) / self.money_per_kw
 
 
@@ -124,16 +129,15 @@ class Accounts:
         """Each kind of cost that a turbine has, at each of (..., 2) places."""
         economics, depth = self.economics, self.problem.site.depth
         foundation, site_cost = economics.foundation, economics.site_cost
-        costs = (
-            economics.turbine_cost,
-            foundation.at(depth.at(xy_m)) if isinstance(foundation, Foundations) and depth else foundation,
-            site_cost if isinstance(site_cost, float) else site_cost.at(xy_m),
-            economics.annuity * economics.opex_per_turbine,
-        )
-        shape = np.shape(xy_m)[:-1]
-        return {
-            kind: np.broadcast_to(np.asarray(cost), shape) for kind, cost in zip(COSTS, costs, strict=False)
+        costs: dict[str, Any] = {
+            "turbine_cost": economics.turbine_cost,
+            "foundation_cost": foundation.at(depth.at(xy_m)) if isinstance(foundation, Foundations) and depth else foundation,
+            "site_cost": site_cost if isinstance(site_cost, float) else site_cost.at(xy_m),
+            "opex_cost": economics.annuity * economics.opex_per_turbine,
         }
+        if economics.cable_estimate is not None:
+            costs["cable_cost"] = economics.cable_estimate.at(xy_m)
+        return {kind: np.broadcast_to(cost, np.shape(xy_m)[:-1]) for kind, cost in costs.items()}
 
     def of_batch(
         self, layouts: Layouts, net_kw: Floats, cable_cost: float | None = None

@@ -3,10 +3,14 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from endowake_jax.api import calibrated
+import numpy as np
+
+from endowake_jax.rules import complaints
+from endowake_jax.api import assess, calibrated
 from endowake_jax.errors import InputError
 from endowake_jax.io.layouts import open_layouts
 from endowake_jax.model import checks
@@ -19,6 +23,10 @@ from .core.instance import require_rules
 from .core.options import DEFAULT_SECONDS, Backend, Options, choose
 from .core.run import Infeasible, Run
 from .core.start import take_start
+from .design.designs import Designs
+from .design.problems import needs_stages, stage_problem
+from .design.stages import Stages, Start
+from .design.verdict import verdict, without_a_layout
 from .methods import NAMES, TABLE, Method
 from .relaxations import in_paper_form
 from .results.outputs import Outputs, check_folder
@@ -63,39 +71,47 @@ def solve(
     seconds = DEFAULT_SECONDS if time_limit is None else time_limit
     clock = Clock(checked_limit(seconds), started)
     if isinstance(problem, Problem):
-        require_rules(problem)
+        require_rules(stage_problem(problem))
     if out is not None:
         check_folder(Path(out))
     with compiling.paused():
         problem, notes = calibrated(problem, say), list[str]()
-    able = _able(problem, method, options)
+    able = _able(stage_problem(problem), method, options)
     if method != "auto" and able[0].paper_form:
         problem = in_paper_form(problem, f"The {method} method", notes.append)
-    run = Run(problem, clock, seed, options, backend, time_limit not in (None, math.inf), say=say or _silent)
+    settings = clock, seed, options, backend, time_limit not in (None, math.inf)
+    plain = Run(stage_problem(problem), *settings, say=say or _silent)
+    run = Designs(problem, *settings, say=plain.say) if needs_stages(problem) else plain
+    chosen, why = _preferred(plain, able) if method == "auto" else (able[0], None)
+    if why is not None:
+        notes.append(f"Method: {chosen.name}, because {why}.")
+    if options.moves is not None and chosen.name != "search":
+        notes.append(f"--moves sets the effort of the search method only; {chosen.name} runs to its proof or limit.")
     for note in notes:
         run.note(note)
-    chosen = _preferred(run, able) if method == "auto" else able[0]
     run.method, run.curve, run.anywhere = chosen.name, chosen.curve, chosen.anywhere
-    recorder = Recorder(run, None if out is None else Outputs(Path(out), problem, fresh, run.note), progress)
+    outputs = None if out is None else Outputs(Path(out), problem, fresh, run.note)
+    recorder = Recorder(run, outputs, progress)
     run.changed = recorder.changed
 
     with clock.hearing_signals():
         try:
-            _take_starts(run, recorder, start)
-            chosen.steps.solve(run)
+            _refuse_if_broken_already(run)
+            starts = _starts(run, recorder, start)
+            if isinstance(run, Designs):
+                Stages(run, chosen, saving=out is not None).solve(starts, partial(_earlier_bound, run, outputs))
+            else:
+                for each in starts:
+                    take_start(run, each.xy_m, each.lattice)
+                _earlier_bound(run, outputs, run)
+                chosen.steps.solve(run)
         except Infeasible as why:
-            if run.sites is not None or (run.anywhere and run.best is not None):
-                raise RuntimeError(f"{run.method} missed a known layout; please report this") from why
-            if run.audit and not run.anywhere:
-                run.audit.bounds(f"{run.method}, in finding no layout,", -math.inf)
-            if run.best is None:
-                return recorder.finish(run, "infeasible", str(why))
-            return recorder.finish(run, "feasible", f"{why} The start, which is not on them, is kept.")
+            return recorder.finish(run, *without_a_layout(run, str(why)))
         except Stopped:
             pass
         except KeyboardInterrupt:
             clock.interrupted = True
-        return recorder.finish(run, *_verdict(run, seconds))
+        return recorder.finish(run, *verdict(run, seconds))
 
 
 def _silent(_: str) -> None:
@@ -111,56 +127,54 @@ def _able(problem: Problem, name: str, options: Options) -> list[Method]:
             if gridded and not row.anywhere:
                 reason = "pattern: grid needs the free-position search, on an open area with a fitted kernel"
             reasons.append(reason)
-            able += [row] * (reason is None)
+            if reason is None:
+                able.append(row)
     if not able:
         remedy = "leave the pattern, or the method's options, out" if gridded else "use --method auto"
         raise InputError(f"{reasons[-1]}; {remedy}")
     return able
 
 
-def _preferred(run: Run, able: list[Method]) -> Method:
-    """The strongest method that fits the problem and the budget."""
-    row, why = next((row, why) for row in able if (why := row.steps.preferred(run)))
-    run.note(f"Method: {row.name}, because {why}.")
-    return row
+def _preferred(run: Run, able: list[Method]) -> tuple[Method, str]:
+    """The strongest method that fits the problem and the budget, and why."""
+    return next((row, why) for row in able if (why := row.steps.preferred(run)))
 
 
-def _take_starts(run: Run, recorder: Recorder, start: Any) -> None:
+def _refuse_if_broken_already(run: Run) -> None:
+    """More turbines mend no rule but the count, so what the empty layout breaks, every layout does."""
+    for rule, how in complaints(run.problem, np.zeros((0, 2))).items():
+        if rule != "count":
+            run.anywhere = True
+            raise Infeasible(f"No layout can keep the {rule} limit: with no new turbine, {how}.")
+
+
+def _starts(run: Run, recorder: Recorder, start: Any) -> list[Start]:
     """The folder's result comes first, so that nothing worse than it is ever saved."""
-    lattice = start.lattice if isinstance(start, Result) else None
+    starts, outputs, stored = [], recorder.outputs, start if isinstance(start, Result) else None
+    if outputs is not None and (earlier := outputs.earlier) is not None and earlier.objective_kw is not None:
+        run.note(f"Carrying on from the result in {outputs.folder.path}; --fresh starts over.")
+        starts.append(Start(earlier.xy_m, earlier.network, earlier.lattice))
     if isinstance(start, str | Path):
         with contextlib.suppress(InputError):
-            lattice = Result.load(start).lattice if run.problem.layout.pattern == "grid" else None
+            stored = Result.load(start)
         source = open_layouts(Path(start), run.problem)
         start = next(source.blocks(1))
         for note in source.notes:
             run.note(note)
     elif isinstance(start, Result):
         start = Points.single(start.xy_m)
-    start_m = None if start is None else one_layout(run.problem, start)[0]
-    outputs = recorder.outputs
-    if outputs is not None and (earlier := outputs.earlier) is not None and earlier.objective_kw is not None:
-        run.note(f"Carrying on from the result in {outputs.folder.path}; --fresh starts over.")
-        take_start(run, earlier.xy_m, earlier.lattice)
-        comparable = not run.anywhere and run.curve == "exact" and earlier.candidates == run.instance.size
-        if comparable and earlier.bound_kw is not None and outputs.earlier_bound_stands:
-            run.prove(earlier.bound_kw)
-    if start_m is not None:
-        recorder.start_aep_mwh = float(take_start(run, start_m, lattice).aep_mwh[0])
+    if start is not None:
+        xy_m, on_lattice = one_layout(run.problem, start)[0], run.problem.layout.pattern == "grid"
+        starts.append(Start(xy_m, stored and stored.network, stored.lattice if stored and on_lattice else None))
+        recorder.start_m = xy_m
+        recorder.start_aep_mwh = float(assess(run.problem, Points.single(xy_m)).aep_mwh[0])
+    return starts
 
 
-def _verdict(run: Run, seconds: float) -> tuple[Status, str]:
-    model = "the calibrated model" if run.curve == "exact" else "the interpolated power curve"
-    if run.optimal:
-        where = "the site" if run.scope == "site" else "the candidate sites"
-        return "optimal", f"No layout on {where} is better under {model}."
-    if not run.anywhere and run.best is not None and run.scope == "site":
-        found = "exists" if run.closed else "was found"
-        run.note(f"The start is kept: it lies off the candidate sites, and no better layout {found} on them.")
-    if run.clock.interrupted:
-        return "interrupted", "Stopped on request."
-    if not run.clock.left:
-        return "time_limit", f"The limit of {seconds:.4g} s was reached."
-    if run.best is None:
-        return "time_limit", "The method made all the attempts that it makes with no time limit."
-    return "feasible", "The method ended without a proof."
+def _earlier_bound(run: Run, outputs: Outputs | None, stage: Run) -> None:
+    """Give the method's run the bound that the folder holds, if it is of the same candidates."""
+    if outputs is None or (earlier := outputs.earlier) is None or earlier.bound_kw is None:
+        return
+    comparable = not run.anywhere and run.curve == "exact" and earlier.candidates == stage.instance.size
+    if comparable and outputs.earlier_bound_stands:
+        stage.prove(earlier.bound_kw + run.objective.fixed_kw)

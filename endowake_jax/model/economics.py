@@ -42,13 +42,35 @@ class Foundations:
 
 
 @dataclass(frozen=True, eq=False)
+class CableEstimate:
+    """What a search charges a turbine for cables: `each`, and `per_m` to the nearest of `substations_m`."""
+
+    substations_m: Floats
+    per_m: float
+    each: float = 0.0
+
+    def at(self, xy_m: Floats) -> Floats:
+        return self.each + self.per_m * np.linalg.norm(self._from_nearest(xy_m), axis=-1)
+
+    def slope(self, xy_m: Floats) -> Floats:
+        away = self._from_nearest(xy_m)
+        return self.per_m * away / np.maximum(np.linalg.norm(away, axis=-1, keepdims=True), 1e-9)
+
+    def _from_nearest(self, xy_m: Floats) -> Floats:
+        nearest = xy_m - self.substations_m[0]
+        for away in (xy_m - substation for substation in self.substations_m[1:]):
+            nearest = np.where((away**2).sum(-1, keepdims=True) < (nearest**2).sum(-1, keepdims=True), away, nearest)
+        return nearest
+
+
+@dataclass(frozen=True, eq=False)
 class Economics:
     """All money is in `currency`. Costs fall at year 0, and income and `opex_per_turbine` in each of `years`.
 
     `price_per_mwh` is paid for the net AEP less the share `losses`, and `discount_rate` is a share a year.
     Each turbine costs `turbine_cost`, its `foundation` (one number, or `Foundations` by depth) and its
     `site_cost` (one number, a `Raster` or `PadValues`). `fixed_cost` is paid once. The `objective` is
-    `npv`, `lcoe`, or `energy`, which only reports the money.
+    `npv`, `lcoe`, or `energy`, which only reports the money. `solve` sets `cable_estimate` for itself.
 
     Example: `ew.Economics("EUR", 90, 0.06, 25, 9_000_000, opex_per_turbine=200_000)`
     """
@@ -64,6 +86,7 @@ class Economics:
     foundation: float | Foundations = 0.0
     site_cost: float | Surface = 0.0
     objective: Goal = "npv"
+    cable_estimate: CableEstimate | None = None
 
     def __post_init__(self) -> None:
         if self.objective not in get_args(Goal):

@@ -18,6 +18,12 @@ class Row(NamedTuple):
     remark: str = ""
 
 
+def money(amount: float, currency: str | None) -> str:
+    """In millions where that is easier to read."""
+    shown = f"{amount / 1e6:z,.2f} million" if abs(amount) >= 1e6 else f"{amount:z,.0f}"
+    return f"{shown} {currency or ''}".strip()
+
+
 def counted(number: float, thing: str) -> str:
     """For example `1 turbine` or `1,200 turbines`."""
     return f"{number:,.10g} {thing}{'s' * (number != 1)}"

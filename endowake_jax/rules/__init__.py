@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..model.layouts import Layouts, Points
 from ..model.problem import Problem
+from .cabled import WithinReachOfCables
 from .count import Count, Whole
 from .ellipse import EllipticalSpacing
 from .ground import Depth, OnSite
@@ -22,6 +23,7 @@ RULES: list[type[Rule]] = [
     EllipticalSpacing,
     NoiseLimits,
     TurbulenceLimit,
+    WithinReachOfCables,
 ]
 """A rule's place here is its bit in stored `violations`, so new ones go last."""
 

@@ -15,7 +15,7 @@ from ..methods import METHODS, NAMES, RELAXATIONS, TABLE
 from .console import live_progress, print_result, print_runs, quiet_stdout
 from .options import (
     backend_option,
-    pattern_option,
+    design_options,
     read_problem,
     switch_options,
     switches,
@@ -38,7 +38,7 @@ _TAKES = "auto picks one. " + " ".join(
 @click.option("--out", type=common.PATH, metavar="DIR", help="Write the layout and a report here.")
 @click.option("--start", type=common.PATH, help="Start from this saved result or layout.")
 @click.option("--fresh", is_flag=True, help="Do not carry on from a result in the output folder.")
-@pattern_option
+@design_options
 @common.json_option
 @common.problem_options
 @switch_options
@@ -48,12 +48,13 @@ def solve(source: str, out: Path | None, as_json: bool, **arguments: Any) -> Non
     from .. import driver
     from ..core import compiling
     from ..core.instance import require_rules
+    from ..design.problems import stage_problem
     from ..results.outputs import check_folder
     from .rehearsal import compiling_ahead
 
     settings = taken(arguments, "method", "backend", "time_limit", "seed", "start", "fresh")
     problem = read_problem(source, **arguments)
-    require_rules(problem)
+    require_rules(stage_problem(problem))
     if out is not None:
         check_folder(out)
     with compiling_ahead(problem, settings["method"]):
@@ -108,7 +109,7 @@ def bound(source: str, relaxation: str, backend: Backend, write: Path | None, **
 @backend_option
 @time_option
 @common.scheduler_option
-@pattern_option
+@design_options
 @common.json_option
 @common.problem_options
 @switch_options

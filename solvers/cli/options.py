@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 
 from endowake_jax.cli import common
+from endowake_jax.errors import InputError
 
 from ..core.options import DEFAULT_SECONDS, Backend, Bands, Cuts, Options, Repair
 
@@ -14,11 +15,14 @@ if TYPE_CHECKING:
     from endowake_jax.model.problem import Problem
 
 _AUTO = "auto is Gurobi, or SCIP where Gurobi's licence will not do."
-_SECONDS = f"Seconds, set-up included [{DEFAULT_SECONDS:g}]."
+_SECONDS = f"Seconds, not counting the first fit and compiling [{DEFAULT_SECONDS:g}]."
 backend_option = click.option("--backend", type=click.Choice(get_args(Backend)), default="auto", help=_AUTO)
 time_option = click.option("--time-limit", type=click.FloatRange(0), metavar="S", help=_SECONDS)
-pattern_option = click.option(
-    "--pattern", type=click.Choice(["free", "grid"]), help="grid keeps turbines on a regular lattice."
+_DESIGN = (
+    click.option("--min-turbines", type=click.IntRange(0), help="The least number of turbines."),
+    click.option("--max-turbines", type=click.IntRange(0), help="The greatest number of turbines."),
+    click.option("--objective", type=click.Choice(["npv", "lcoe", "energy"]), help="With economics: what to optimise."),
+    click.option("--pattern", type=click.Choice(["free", "grid"]), help="grid keeps turbines on a regular lattice."),
 )
 _REPAIRS = {"type": click.Choice(get_args(Repair)), "multiple": True}
 _SWITCHES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -33,7 +37,7 @@ _SWITCHES: dict[str, tuple[str, dict[str, Any]]] = {
     "--symmetry/--no-symmetry": ("Let the strip method use detected symmetry.", {}),
     "--polish/--no-polish": ("Polish free positions with exact gradients.", {}),
     "--on-candidates": ("On an open area, choose among laid candidates only.", {"is_flag": True}),
-    "--moves": ("Moves of the free-position search, to repeat a layout.", {"type": click.IntRange(0)}),
+    "--moves": ("Moves of the search, to repeat a layout.", {"type": click.IntRange(0)}),
     "--audit": ("Check each cut and pruning against all layouts of a small problem.", {"is_flag": True}),
     "--memory-gb": ("Memory for a proof [6, or less if less is free].", {"type": float}),
 }
@@ -46,9 +50,23 @@ def switch_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def read_problem(source: str, pattern: Any = None, **amendments: Any) -> "Problem":
+def design_options(command: Callable[..., None]) -> Callable[..., None]:
+    """What `read_problem` amends, beside the options that every command has."""
+    for option in reversed(_DESIGN):
+        command = option(command)
+    return command
+
+
+def read_problem(source: str, objective: Any = None, **amendments: Any) -> "Problem":
+    given = {key: value for key in ("min_turbines", "max_turbines", "pattern") if (value := amendments.pop(key, None)) is not None}
+    if amendments.get("turbines") is not None and {"min_turbines", "max_turbines"} & set(given):
+        raise InputError("--turbines fixes the count; give it, or --min-turbines and --max-turbines, not both")
     problem = common.read_amended(source, **amendments)
-    return problem if pattern is None else replace(problem, layout=replace(problem.layout, pattern=pattern))
+    if objective is not None and problem.economics is not None:
+        problem = replace(problem, economics=replace(problem.economics, objective=objective))
+    elif objective not in (None, "energy"):
+        raise InputError(f"{source}: --objective {objective} needs prices; add an economics section")
+    return replace(problem, layout=replace(problem.layout, **given)) if given else problem
 
 
 def taken(arguments: dict[str, Any], *names: str) -> dict[str, Any]:

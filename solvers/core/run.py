@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from endowake_jax.flow.evaluator import evaluator
 from endowake_jax.flow.scores import Scores
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
+from endowake_jax.model.site import Area
 from endowake_jax.model.turbine import Curve
 from endowake_jax.objective import objective_of
 
 from .audit import Audit
 from .clock import Clock
 from .instance import Instance, site_bound
+from .numbering import in_map_order
 from .options import Backend, Options, Scope
 
 TOLERANCE = 1e-6
@@ -113,6 +115,16 @@ class Run:
         return self.site_bound if self.scope == "site" else self.bound
 
     @property
+    def bound_is_wake_free(self) -> bool:
+        """No bound for the whole site knows of wakes."""
+        return self.scope == "site" or self.bound == self.instance.wake_free_bound()
+
+    @property
+    def more(self) -> dict[str, Any]:
+        """Further fields of the result."""
+        return {}
+
+    @property
     def closed(self) -> bool:
         """Whether the method has nothing left to find."""
         return self.optimal if self.anywhere else self.bound - self.value <= self.tolerance + self._slack
@@ -155,6 +167,9 @@ class Run:
 
         One with a merit outranks any without, and merits decide among such layouts.
         """
+        site = self.problem.site
+        if isinstance(site, Area) and site.candidates is None and not self._is_a_start(xy_m):
+            xy_m = in_map_order(xy_m)
         new = Best(np.array(xy_m), assess(self.problem, Points.single(xy_m)), sites, merit_kw, lattice)
         if not new.scores.feasible[0]:
             raise RuntimeError(f"{self.method} broke the rule {new.scores.broken(0)}; please report this")
@@ -169,7 +184,8 @@ class Run:
     def tried(self, xy_m: Floats) -> None:
         """Hear of a layout that is not offered as the best, for the chart of worth against the count."""
         if self.problem.economics is not None:
-            self._keep_by_count(Best(np.array(xy_m), assess(self.problem, Points.single(xy_m))))
+            xy_m = in_map_order(np.array(xy_m))
+            self._keep_by_count(Best(xy_m, assess(self.problem, Points.single(xy_m))))
 
     def prove(self, bound: float, slack: float = 0.0) -> None:
         """Record that no feasible layout of candidates is worth more than `bound`.
@@ -193,6 +209,10 @@ class Run:
     def count(self, name: str, amount: float = 1) -> None:
         with self._lock:
             self.statistics[name] = self.statistics.get(name, 0) + amount
+
+    def _is_a_start(self, xy_m: Floats) -> bool:
+        """A start that is kept as it is keeps its own numbers."""
+        return any(start.shape == xy_m.shape and np.abs(start - xy_m).max(initial=0) < 1e-6 for start in self.starts_m)
 
     def _keep_by_count(self, new: Best) -> None:
         with self._lock:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
+from endowake_jax.arrays import Floats
 from endowake_jax.io.gis.export import crs_of, longitude_latitude
 from endowake_jax.model.identity import identify
 from endowake_jax.model.layouts import Points
@@ -19,6 +20,7 @@ Progress = Callable[[float, float | None, float], None]
 """Hears the seconds, the objective and the bound."""
 
 _HISTORY_ROWS = 400
+_FIELDS = {each.name for each in fields(Result)}
 
 
 class Recorder:
@@ -27,6 +29,7 @@ class Recorder:
     def __init__(self, run: Run, outputs: Outputs | None, progress: Progress | None) -> None:
         self.outputs, self.progress, self.identity = outputs, progress, identify(run.problem)
         self.history: list[list[float | None]] = []
+        self.start_m: Floats | None = None
         self.start_aep_mwh: float | None = None
 
     def changed(self, run: Run, new_layout: bool) -> None:
@@ -38,7 +41,7 @@ class Recorder:
             self.outputs.save(self.result(run, "interrupted", "Saved while the solve was still running."))
         if self.progress is not None:
             bound = math.inf if row[2] is None else row[2]
-            self.progress(*row[:2], WakeFree(bound) if _is_wake_free(run) else bound)
+            self.progress(*row[:2], WakeFree(bound) if run.bound_is_wake_free else bound)
 
     def finish(self, run: Run, status: Status, reason: str) -> Result:
         """The final result. It is saved before the slower reference model and report are made."""
@@ -51,15 +54,15 @@ class Recorder:
             power = reference_power(problem, Points.single(result.xy_m), problem.reference)
             result = replace(result, reference_aep_mwh=float(power[0]) * MWH_PER_KW)
         if self.outputs is not None:
-            self.outputs.finish(result, None if self.start_aep_mwh is None else run.starts_m[-1])
+            self.outputs.finish(result, self.start_m)
         return result
 
     def result(self, run: Run, status: Status, reason: str) -> Result:
         problem, objective = run.problem, run.best and run.best.value
         bound = None if status == "infeasible" else _bound(run)
-        if objective is None and status != "infeasible":
+        if objective is None and status in ("time_limit", "interrupted"):
             reason += " No feasible layout was found until then."
-        return Result(
+        result = Result(
             status,
             reason,
             run.method,
@@ -74,24 +77,24 @@ class Recorder:
             history=[] if bound is None else [*self.history, [run.clock.elapsed, objective, bound]],
             statistics=dict(run.statistics),
             notes=[*problem.assumptions(), *run.notes],
-            bound_scope=None if bound is None else run.scope,
-            bound_is_wake_free=bound is not None and _is_wake_free(run),
+            bound_scope=None if bound is None and status != "infeasible" else run.scope,
+            bound_is_wake_free=bound is not None and run.bound_is_wake_free,
             start_aep_mwh=self.start_aep_mwh,
             problem_digest=self.identity.digest,
             problem_identity=self.identity.record,
             **({} if run.best is None else _figures(run, run.best)),
         )
+        if (economics := problem.economics) is not None:
+            worth = run.objective.money_per_kw
+            npv_bound = None if bound is None or worth is None else max(bound * worth, result.npv or -math.inf)
+            result = replace(result, objective=economics.objective, currency=economics.currency, npv_bound=npv_bound)
+        return replace(result, **run.more)
 
 
 def _bound(run: Run) -> float | None:
     """The bound that covers the best layout, if one is finite."""
     bound = max(run.covering_bound, -math.inf if run.best is None else run.best.value)
     return bound if math.isfinite(bound) else None
-
-
-def _is_wake_free(run: Run) -> bool:
-    """No bound for the whole site knows of wakes."""
-    return run.scope == "site" or _bound(run) == run.instance.wake_free_bound()
 
 
 def _figures(run: Run, best: Best) -> dict[str, Any]:
@@ -115,4 +118,11 @@ def _figures(run: Run, best: Best) -> dict[str, Any]:
         "crs": crs_of(site),
         "longitude": None if degrees is None else degrees[:, 0].tolist(),
         "latitude": None if degrees is None else degrees[:, 1].tolist(),
-    }
+    } | {name: _finite(rows[0].tolist()) for name, rows in scores.figures.items() if name in _FIELDS}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return value if math.isfinite(value) else None

@@ -1,7 +1,7 @@
 """What every method returns, and its versioned JSON form."""
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,9 +13,14 @@ from endowake_jax.errors import InputError, located
 from endowake_jax.io.documents import check_version, read_document
 from endowake_jax.io.layouts import RESULT_FILE
 
-from ..core.options import Scope
+from endowake_jax.reporting.wording import money
+from endowake_jax.model.economics import Goal
 
-Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible"]
+from ..core.options import Scope
+from .network import Network
+
+Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible", "unknown"]
+"""`unknown` is no layout and no proof that none exists, though no limit was reached."""
 
 VERSION = 1
 
@@ -62,7 +67,7 @@ class Result:
     statistics: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     bound_scope: Scope | None = None
-    """What the bound covers: layouts on the `candidates`, or any positions on the `site`."""
+    """What the bound, or the status `infeasible`, covers: the `candidates`, or any positions on the `site`."""
     bound_is_wake_free: bool = False
     """Whether the bound is only the power that the turbines would give with no wakes at all."""
     chosen_by: Literal["sweep", "reference"] = "sweep"
@@ -79,6 +84,29 @@ class Result:
     problem_digest: str | None = None
     problem_identity: dict[str, Any] | None = None
     """What tells this problem from others on any machine; `problem_digest` is only a name for it."""
+    objective: Goal = "energy"
+    """What was optimised. Under `lcoe`, `gap` is (LCOE − `lcoe_bound`) / LCOE."""
+    currency: str | None = None
+    npv: float | None = None
+    lcoe_per_mwh: float | None = None
+    irr: float | None = None
+    turbine_cost: float | None = None
+    foundation_cost: float | None = None
+    site_cost: float | None = None
+    opex_cost: float | None = None
+    fixed_cost: float | None = None
+    cable_cost: float | None = None
+    """With `economics`: the money, cables included. `opex_cost` is the present value of all years'."""
+    npv_bound: float | None = None
+    """No layout in `bound_scope` has a higher NPV, with any network."""
+    lcoe_bound: float | None = None
+    """Under the objective `lcoe`: none has a lower LCOE."""
+    npv_by_count: list[list[float]] = field(default_factory=list)
+    """Rows of a number of turbines and the best NPV found with it. Other counts' cables are estimates."""
+    noise_db: list[float | None] | None = None
+    turbulence_ratio: list[float] | None = None
+    owned_turbulence_ratio: list[float] | None = None
+    network: Network | None = None
 
     @property
     def xy_m(self) -> Floats:
@@ -88,6 +116,7 @@ class Result:
     def to_json(self) -> str:
         """Every field, as `endowake solve --json` prints it."""
         document = {"version": VERSION} | {f.name: getattr(self, f.name) for f in fields(self)}
+        document["network"] = self.network and asdict(self.network)
         lines = (
             f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()
         )
@@ -125,6 +154,7 @@ class Result:
             "Status": self.status,
             "Method": self.method + ("" if self.backend == "none" else f" on {self.backend}"),
             "Turbines": self.objective_kw is not None and str(len(self.x_m)),
+            "NPV": None if self.npv is None else money(self.npv, self.currency),
             "Objective": _shown(self.objective_kw, "{:,.3f} kW"),
             "Interpolated objective": _shown(self.model_objective_kw, "{:,.3f} kW"),
             "Bound": _shown(self.bound_kw, "{:,.3f} kW"),

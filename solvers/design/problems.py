@@ -1,0 +1,74 @@
+"""The simpler problem that a method is given in one stage. In it every cost belongs to a place."""
+
+from dataclasses import replace
+
+import shapely
+
+from endowake_jax.model.economics import CableEstimate
+from endowake_jax.model.geometry import Buffered
+from endowake_jax.model.problem import Problem
+from endowake_jax.model.site import Area
+
+SUBSTATION_CLEARANCE_D = 1.0
+"""Cables draw turbines towards a substation, and a free search stops them this far from it."""
+
+
+def needs_stages(problem: Problem) -> bool:
+    """Whether no method can take the problem as it stands."""
+    return any(part is not None for part in (problem.economics, problem.cables, problem.layout.ellipse))
+
+
+def cables_are_priced(problem: Problem) -> bool:
+    """Whether the network's cost is part of the objective."""
+    return bool(problem.cables and problem.economics and problem.economics.objective != "energy")
+
+
+def least_cable_cost(problem: Problem, each: float = 0.0) -> CableEstimate:
+    """No network costs less than this, if `each` is 0.
+
+    Every turbine's power travels at least the straight distance to its nearest substation, and pays at
+    least its share of the type that is cheapest when full.
+    """
+    assert problem.cables is not None
+    share = min(kind.cost_per_m / kind.turbines for kind in problem.cables.types)
+    return CableEstimate(problem.cables.substations, share, each)
+
+
+def stage_problem(problem: Problem, price_per_mwh: float | None = None, cable_each: float = 0.0) -> Problem:
+    """It has the same layouts. With no `cable_each`, none is worth less in it than it truly is.
+
+    The fixed cost is left out. `price_per_mwh` is a trial LCOE, and `cable_each` is what a turbine's cable is
+    expected to cost beyond the least.
+    """
+    if not needs_stages(problem):
+        return problem
+    rules, economics = problem.layout, problem.economics
+    if rules.ellipse is not None:
+        shortest_d = min(rules.ellipse.along_d, rules.ellipse.across_d)
+        rules = replace(rules, separation_d=max(rules.separation_d or 0.0, shortest_d))
+    if problem.cables is not None and (most := problem.cables.most_turbines) is not None:
+        problem.cables.require_room(rules.min_turbines)
+        if rules.max_turbines is None or rules.max_turbines > most:
+            rules = replace(rules, max_turbines=most)
+    if economics is not None and economics.objective != "energy":
+        if price_per_mwh is not None and rules.min_turbines == 0 and rules.max_turbines != 0:
+            rules = replace(rules, min_turbines=1)  # no turbines have no LCOE
+        economics = replace(
+            economics,
+            objective="npv",
+            price_per_mwh=price_per_mwh or economics.price_per_mwh,
+            fixed_cost=0.0,
+            cable_estimate=least_cable_cost(problem, cable_each) if problem.cables else None,
+        )
+    return replace(problem, layout=rules, economics=economics)
+
+
+def clear_of_cables(problem: Problem) -> Problem:
+    """For a free search: the substations, and what cables must avoid, become exclusions."""
+    site, cables = problem.site, problem.cables
+    if cables is None or not isinstance(site, Area):
+        return problem
+    radius_m = max(SUBSTATION_CLEARANCE_D * problem.turbine.diameter_m - site.setback_m, 1.0)
+    discs = [Buffered(point, radius_m).covering() for point in shapely.points(cables.substations)]
+    closed = [shape for shape in (*cables.avoid, *discs) if shapely.dwithin(shape, site.usable, site.setback_m)]
+    return replace(problem, site=replace(site, exclusions=[*site.exclusions, *closed])) if closed else problem

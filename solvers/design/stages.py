@@ -1,0 +1,252 @@
+"""Solve for money and cables with methods that know only the cost of each place.
+
+The least LCOE is the best NPV at a price equal to that LCOE, so each stage takes the best LCOE so far as its
+price (Dinkelbach, 1967). Cables are first charged at their least, which keeps bounds valid, and then as the
+best network so far suggests. The best layouts of a stage are routed, and compete at their true cost.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from endowake_jax.api import assess
+from endowake_jax.arrays import Floats
+from endowake_jax.errors import InputError
+from endowake_jax.model.layouts import Points
+from endowake_jax.model.problem import Problem
+
+from ..core.clock import Clock, Stopped
+from ..core.numbering import in_map_order
+from ..core.run import Best, Infeasible, Run
+from ..core.start import take_start
+from ..methods import Method
+from ..results.network import Network
+from ..routing import ROUTE_SECONDS, held_network, route
+from .designs import Designs
+from .held_cables import HeldCables
+from .problems import clear_of_cables, stage_problem
+
+_FREE_SHARES = 0.1, 0.1, 0.8
+_ROUNDS = 12
+_ROUTING_SHARE = 0.25
+_FINALISTS = 5
+_SAVE_SECONDS = 20.0
+
+
+class Start(NamedTuple):
+    """A layout that the user gave, or that the output folder holds."""
+
+    xy_m: Floats
+    network: Network | None = None
+    lattice: dict[str, float] | None = None
+
+
+class Stages:
+    def __init__(self, designs: Designs, method: Method, saving: bool) -> None:
+        self.designs, self.method, self.problem = designs, method, designs.problem
+        self._saving = saving and designs.options.moves is None
+        self._saved_at, self._parents = -math.inf, dict[bytes, Sequence[int]]()
+        self._routed: dict[bytes, Network | None] = {}
+
+    def solve(self, starts: Sequence[Start], known_bound: Callable[[Run], None]) -> None:
+        """`known_bound` may give the first stage a bound that an earlier solve proved."""
+        designs, clock = self.designs, self.designs.clock
+        self._parents = {s.xy_m.tobytes(): s.network.parent for s in starts if s.network and s.network.parent}
+        reserve_s = min(_ROUTING_SHARE * clock.left, 2 * ROUTE_SECONDS) if self.problem.cables else 0.0
+        try:
+            for turn, share in enumerate(self._shares()):
+                before, stage = designs.best, self._stage(turn, share, max(clock.left - reserve_s, 0.0))
+                if turn == 0:
+                    self._take(stage, starts)
+                    known_bound(stage)
+                elif designs.best is not None:
+                    take_start(stage, designs.best.xy_m, designs.best.lattice)
+                self._run(stage)
+                settled = turn > 0 and not designs.anywhere and _worth(designs.best) <= _worth(before)
+                if designs.best is None or designs.optimal or settled or not clock.left:
+                    break
+            if designs.cables_priced and designs.anywhere and designs.options.polish:
+                self._polish(clock.share(clock.left / 2))
+        finally:
+            self._route_the_best()
+
+    def _shares(self) -> Sequence[float]:
+        """Of the effort, for each stage. Exact stages that finish early pass their time on."""
+        designs = self.designs
+        if designs.follows_stage:
+            return [1.0]
+        if designs.anywhere:
+            return _FREE_SHARES if designs.goal == "lcoe" else (_FREE_SHARES[0], 1 - _FREE_SHARES[0])
+        return [0.5 ** min(turn + 1, _ROUNDS - 1) for turn in range(_ROUNDS)] if designs.goal == "lcoe" else (0.6, 0.2, 0.2)
+
+    def _stage(self, turn: int, share: float, seconds: float) -> Run:
+        designs, options = self.designs, self.designs.options
+        price = None
+        if turn and designs.goal == "lcoe":
+            assert self.problem.economics is not None
+            price = designs.lcoe or self.problem.economics.price_per_mwh
+        problem = stage_problem(self.problem, price, designs.cable_each if turn else 0.0)
+        if options.moves is not None and designs.anywhere:
+            options = replace(options, moves=math.ceil(share * options.moves))
+        clock = designs.clock.share(seconds * share / sum(self._shares()[turn:]))
+        stage = Run(self._ground(problem), clock, designs.seed + turn, options, designs.backend, designs.timed)
+        stage.method, stage.curve, stage.anywhere = designs.method, designs.curve, designs.anywhere
+        stage.changed = self._changed
+        if turn == 0:
+            designs.first_stage, stage.say = stage, designs.note
+            if not designs.anywhere:
+                designs.instance = stage.instance
+        return stage
+
+    def _ground(self, problem: Problem) -> Problem:
+        return clear_of_cables(problem) if self.designs.anywhere else problem
+
+    def _take(self, stage: Run, starts: Sequence[Start]) -> None:
+        """Each feasible start is a design, and the best of them is the least that the solve returns."""
+        designs = self.designs
+        for start in starts:
+            take_start(stage, start.xy_m, start.lattice)
+            if designs.follows_stage:
+                continue
+            if stage.best is not None and np.array_equal(stage.best.xy_m, start.xy_m):
+                self._consider(stage, stage.best)
+            elif self.problem.layout.pattern != "grid":
+                scores = assess(self.problem, Points.single(start.xy_m))
+                if scores.feasible[0]:
+                    self._consider(stage, Best(start.xy_m, scores))
+        designs.start = designs.best
+
+    def _run(self, stage: Run) -> None:
+        designs = self.designs
+        try:
+            self.method.steps.solve(stage)
+        except Stopped:
+            pass
+        except KeyboardInterrupt:
+            stage.clock.interrupt()
+        except Infeasible as why:
+            if stage is designs.first_stage and not (designs.anywhere and self.problem.cables):
+                raise
+            designs.note(f"With the substations and what cables avoid kept clear: {why}" if designs.anywhere else str(why))
+        finally:
+            designs.used_backend = stage.used_backend
+            for name, amount in stage.statistics.items():
+                designs.count(name, amount)
+        if stage.best is not None and not designs.follows_stage:
+            self._consider(stage, stage.best)
+            for layout in self._runners_up(stage):
+                if designs.clock.left:
+                    self._consider(stage, layout)
+        designs.count_in(stage)
+        self._bound_lcoe(stage)
+
+    def _runners_up(self, stage: Run) -> list[Best]:
+        """Layouts that the true objective may rank higher than the stage's did."""
+        designs = self.designs
+        sizes = sorted(stage.by_count.values(), key=lambda tried: -tried.value)
+        if designs.goal == "lcoe":
+            sizes.sort(key=lambda tried: -designs.scored(tried.xy_m, None).merit[0])
+        if self.problem.layout.pattern == "grid":
+            return [tried for tried in sizes if tried.lattice is not None][:_FINALISTS]
+        if not designs.anywhere:
+            return [tried for tried in sizes if tried.sites is not None][:_FINALISTS]
+        if not designs.cables_priced or stage is designs.first_stage:
+            return sizes[:1]
+        finalists = map(in_map_order, stage.finalists[:_FINALISTS])
+        return [Best(xy, assess(stage.problem, Points.single(xy))) for xy in finalists]
+
+    def _changed(self, stage: Run, new_layout: bool) -> None:
+        designs, now = self.designs, self.designs.clock.elapsed
+        if not new_layout or stage.best is None:
+            designs.changed(designs, False)
+        elif not designs.cables_priced or (self._saving and now > self._saved_at + _SAVE_SECONDS):
+            self._saved_at = now
+            self._consider(stage, stage.best)
+
+    def _consider(self, stage: Run, layout: Best) -> None:
+        network = self._quick_network(layout.xy_m) if self.designs.cables_priced else None
+        self.designs.consider(layout, network, _reference_kw(stage, layout))
+
+    def _quick_network(self, xy_m: Floats) -> Network | None:
+        if (key := xy_m.tobytes()) not in self._routed:
+            self._routed[key] = self._network(xy_m, self._parents.get(key), quick=True)
+        return self._routed[key]
+
+    def _network(self, xy_m: Floats, parent: Sequence[int] | None, quick: bool) -> Network | None:
+        """None if the layout has none, or none was found."""
+        designs = self.designs
+        seconds = min(designs.clock.left, math.inf if designs.timed and not quick else ROUTE_SECONDS)
+        try:
+            found = route(
+                self.problem, xy_m, time_limit=seconds, seed=designs.seed, backend=designs.backend, start=parent, quick=quick
+            )
+        except InputError as why:
+            designs.note(f"A layout could not be cabled: {why}")
+            return None
+        if found.status == "interrupted":
+            designs.clock.interrupt()
+        return None if found.cost is None else found
+
+    def _polish(self, clock: Clock) -> None:
+        """Move the turbines with the links held, and route again, for as long as that gains."""
+        designs = self.designs
+        while designs.best is not None and designs.network is not None and clock.left and designs.network.parent:
+            before, parent = designs.best, designs.network.parent
+            problem = self._ground(stage_problem(self.problem, designs.lcoe if designs.goal == "lcoe" else None))
+            assert problem.economics is not None
+            problem = replace(problem, economics=replace(problem.economics, cable_estimate=None))
+            stage = Run(problem, clock.share(clock.left / 2), designs.seed, designs.options, timed=designs.timed)
+            stage.anywhere, stage.objective = True, HeldCables(problem, designs.network)
+            if (layout := self.method.steps.polish_layout(stage, before.xy_m)) is None:
+                return
+            power_kw = _reference_kw(stage, layout)
+            for network in (held_network(self.problem, layout.xy_m, parent), self._network(layout.xy_m, parent, True)):
+                if network is not None:
+                    designs.consider(layout, network, power_kw)
+            if designs.best is before or designs.best.value < before.value + 1e-5 * before.scores.power_kw[0]:
+                return
+
+    def _route_the_best(self) -> None:
+        """The time that is left goes to the final network and its bound."""
+        designs, best = self.designs, self.designs.best
+        if best is None or self.problem.cables is None:
+            return
+        parent = designs.network.parent if designs.network else self._parents.get(best.xy_m.tobytes())
+        network = self._network(best.xy_m, parent, quick=designs.options.moves is not None)
+        if network is None and designs.network is None:
+            designs.note("No network was found for the layout, so its figures leave the cables out.")
+        elif network is not None:
+            power_kw = None if best.merit_kw is None else best.merit_kw + float(best.scores.cost_kw[0])
+            designs.consider(best, network, power_kw)
+            for text in network.notes:
+                designs.note(text)
+
+    def _bound_lcoe(self, stage: Run) -> None:
+        """If no layout has an NPV above B at the price p, then each LCOE is at least p · cost / (cost + B)."""
+        designs, economics = self.designs, stage.problem.economics
+        if designs.goal != "lcoe" or economics is None or self.problem.economics is None:
+            return
+        estimate, worth = economics.cable_estimate, stage.objective.money_per_kw or 0.0
+        if (estimate is not None and estimate.each) or (designs.anywhere and self.problem.cables):
+            return
+        fixed, price = self.problem.economics.fixed_cost, economics.price_per_mwh
+        most = (stage.site_bound if designs.scope == "site" else stage.bound) * worth - fixed
+        least_cost = fixed + max(self.problem.layout.min_turbines, 1) * stage.objective.least_place_kw * worth
+        if most <= 0 or stage.objective.least_place_kw > 0:
+            share = least_cost / (least_cost + most) if most > 0 else 1.0
+            designs.lcoe_bound = max(designs.lcoe_bound, price * share)
+        no_gain = stage.best is not None and stage.best.value * worth - fixed <= stage.tolerance * worth
+        at_the_best = designs.lcoe is not None and designs.lcoe <= price * (1 + 1e-9)
+        designs.lcoe_proved = stage.optimal and no_gain and at_the_best and stage.scope == designs.scope
+
+
+def _reference_kw(stage: Run, layout: Best) -> float | None:
+    """The layout's power by the reference model, less what it takes from owned turbines."""
+    return None if layout.merit_kw is None else layout.merit_kw + stage.objective.layout_kw(layout.xy_m)[0]
+
+
+def _worth(layout: Best | None) -> float:
+    return -math.inf if layout is None else float(layout.scores.merit[0])
