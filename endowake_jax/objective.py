@@ -112,7 +112,9 @@ class NetPresentValue(Objective):
             site_cost = site_cost.span(ground)[0]
         each = economics.turbine_cost + economics.annuity * economics.opex_per_turbine
         if (cables := economics.cable_estimate) is not None:
-            each += cables.each + cables.per_m * float(shapely.distance(ground, shapely.multipoints(cables.substations_m)))
+            each += cables.each + cables.per_m * float(
+                shapely.distance(ground, shapely.multipoints(cables.substations_m))
+            )
         return (each + foundation + site_cost) / self.money_per_kw
 
 
@@ -131,7 +133,9 @@ class Accounts:
         foundation, site_cost = economics.foundation, economics.site_cost
         costs: dict[str, Any] = {
             "turbine_cost": economics.turbine_cost,
-            "foundation_cost": foundation.at(depth.at(xy_m)) if isinstance(foundation, Foundations) and depth else foundation,
+            "foundation_cost": foundation.at(depth.at(xy_m))
+            if isinstance(foundation, Foundations) and depth
+            else foundation,
             "site_cost": site_cost if isinstance(site_cost, float) else site_cost.at(xy_m),
             "opex_cost": economics.annuity * economics.opex_per_turbine,
         }

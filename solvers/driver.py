@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from endowake_jax.rules import complaints
 from endowake_jax.api import assess, calibrated
 from endowake_jax.errors import InputError
 from endowake_jax.io.layouts import open_layouts
 from endowake_jax.model import checks
 from endowake_jax.model.layouts import Points, one_layout
 from endowake_jax.model.problem import Problem
+from endowake_jax.rules import complaints
 
 from .core import compiling
 from .core.clock import Clock, Stopped, checked_limit
@@ -31,7 +31,7 @@ from .methods import NAMES, TABLE, Method
 from .relaxations import in_paper_form
 from .results.outputs import Outputs, check_folder
 from .results.recorder import Progress, Recorder
-from .results.result import Result, Status
+from .results.result import Result
 
 
 @compiling.first_run()
@@ -86,7 +86,9 @@ def solve(
     if why is not None:
         notes.append(f"Method: {chosen.name}, because {why}.")
     if options.moves is not None and chosen.name != "search":
-        notes.append(f"--moves sets the effort of the search method only; {chosen.name} runs to its proof or limit.")
+        notes.append(
+            f"--moves sets the effort of the search method only; {chosen.name} runs to its proof or limit."
+        )
     for note in notes:
         run.note(note)
     run.method, run.curve, run.anywhere = chosen.name, chosen.curve, chosen.anywhere
@@ -99,7 +101,9 @@ def solve(
             _refuse_if_broken_already(run)
             starts = _starts(run, recorder, start)
             if isinstance(run, Designs):
-                Stages(run, chosen, saving=out is not None).solve(starts, partial(_earlier_bound, run, outputs))
+                Stages(run, chosen, saving=out is not None).solve(
+                    starts, partial(_earlier_bound, run, outputs)
+                )
             else:
                 for each in starts:
                     take_start(run, each.xy_m, each.lattice)
@@ -165,7 +169,9 @@ def _starts(run: Run, recorder: Recorder, start: Any) -> list[Start]:
         start = Points.single(start.xy_m)
     if start is not None:
         xy_m, on_lattice = one_layout(run.problem, start)[0], run.problem.layout.pattern == "grid"
-        starts.append(Start(xy_m, stored and stored.network, stored.lattice if stored and on_lattice else None))
+        starts.append(
+            Start(xy_m, stored and stored.network, stored.lattice if stored and on_lattice else None)
+        )
         recorder.start_m = xy_m
         recorder.start_aep_mwh = float(assess(run.problem, Points.single(xy_m)).aep_mwh[0])
     return starts

@@ -78,7 +78,8 @@ def test_an_engine_imports_the_core_and_no_other_engine():
         "methods": 2,
         "results": 2,
         "relaxations": 3,
-        "design": 3.5, "driver": 4,
+        "design": 3.5,
+        "driver": 4,
         "campaigns": 5,
         "cli": 6,
     }

@@ -56,9 +56,22 @@ def plot(
     start_m = (
         None if start is None else one_layout(problem, next(common.layouts_of(problem, start).blocks(1)))[0]
     )
-    scene = Scene(problem, layout, history, direction_deg, speed_ms, start_m, wake_free)
+    scene = Scene(problem, layout, history, direction_deg, speed_ms, start_m, wake_free, *_solved(layouts))
     if out.suffix.lower() == ".html":
         start_aep = None if start_m is None else float(assess(problem, Points.single(start_m)).aep_mwh[0])
         write_text(out, report_html(scene, Solved(start_aep_mwh=start_aep), figures))
     else:
         save_figure(sheet(scene, figures), out)
+
+
+def _solved(path: Path | None) -> tuple[Any, Any]:
+    """The network and the NPV by count, if the layout's file is a result or a network that holds them."""
+    from ..io.documents import read_document
+    from ..io.layouts import RESULT_FILE
+    from ..reporting.scene import Wiring
+
+    file = path / RESULT_FILE if path is not None and path.is_dir() else path
+    document = read_document(file) if file is not None and file.suffix == ".json" and file.is_file() else {}
+    network = document.get("network") or document
+    wired = isinstance(network, dict) and all(network.get(key) for key in Wiring._fields)
+    return Wiring(*(network[key] for key in Wiring._fields)) if wired else None, document.get("npv_by_count") or ()

@@ -59,7 +59,9 @@ class CableEstimate:
     def _from_nearest(self, xy_m: Floats) -> Floats:
         nearest = xy_m - self.substations_m[0]
         for away in (xy_m - substation for substation in self.substations_m[1:]):
-            nearest = np.where((away**2).sum(-1, keepdims=True) < (nearest**2).sum(-1, keepdims=True), away, nearest)
+            nearest = np.where(
+                (away**2).sum(-1, keepdims=True) < (nearest**2).sum(-1, keepdims=True), away, nearest
+            )
         return nearest
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..model.problem import MWH_PER_KW
 from .scene import Scene
-from .style import BLUE, ORANGE
+from .style import BLUE, ORANGE, as_label
 
 _SPEED_BANDS = np.array([0, 4, 8, 12, 16, np.inf])
 _SECTORS = 36
@@ -38,7 +38,7 @@ def rose(axes: Any, scene: Scene) -> None:
         _bars(axes, np.radians(centres), 0.9 * _width(centres), bottom, top, color=colour, label=label)
         bottom = top
     axes.legend(title="m/s", loc="upper left", bbox_to_anchor=(1.05, 1), fontsize=8, frameon=False)
-    _compass(axes, "Wind rose" + ", mean of the grid" * bool(scene.problem.resource), bottom.max())
+    _compass(axes, "Wind rose, mean of the grid" if scene.problem.resource else "Wind rose", bottom.max())
 
 
 def directions(axes: Any, scene: Scene) -> None:
@@ -73,6 +73,32 @@ def progress(axes: Any, scene: Scene) -> None:
     axes.set(title="Progress of the solve", xlabel="seconds", ylabel="objective, kW")
     axes.ticklabel_format(axis="y", useOffset=False, style="plain")
     axes.legend(fontsize=8, frameon=False)
+
+
+def counts(axes: Any, scene: Scene) -> None:
+    """The best NPV that the search found with each number of turbines."""
+    assert scene.problem.economics is not None
+    count, npv = np.array(scene.npv_by_count, float).T
+    axes.plot(count, npv / 1e6, color=BLUE, marker=".", linewidth=0.8, label="best layout tried")
+    if scene.detail is not None:
+        chosen = count == len(scene.detail.xy_m)
+        axes.scatter(count[chosen], npv[chosen] / 1e6, 60, ORANGE, zorder=3, label="this design")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(title="NPV against the number of turbines", xlabel="turbines")
+    axes.set_ylabel(f"million {as_label(scene.problem.economics.currency)}", parse_math=False)
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize=8, frameon=False)
+
+
+def turbulence(axes: Any, scene: Scene) -> None:
+    """Each turbine's effective turbulence, as a share of its class's limit."""
+    ratio = scene.figures_by_name["turbulence_ratio"]
+    colours = [ORANGE if each > 1 + 1e-9 else BLUE for each in ratio]
+    _bars(axes, np.arange(len(ratio), dtype=float), 0.8 if len(ratio) <= 100 else 1, 0, ratio, color=colours)
+    axes.axhline(1, color=ORANGE, linewidth=1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(title="Effective turbulence over its limit", xlabel="turbine", xlim=(-0.7, len(ratio) - 0.3))
+    axes.set_ylim(max(min(ratio.min() - 0.1, 0.8), 0), max(ratio.max(), 1) + 0.03)
 
 
 def _bars(axes: Any, centres: Floats, width: float, bottom: ArrayLike, top: Floats, **style: Any) -> None:

@@ -17,6 +17,9 @@ _DRAW = {
     "turbines": charts.turbines,
     "directions": charts.directions,
     "progress": charts.progress,
+    "counts": charts.counts,
+    "noise": maps.noise,
+    "turbulence": charts.turbulence,
 }
 
 

@@ -19,14 +19,15 @@ from ..flow.detail import field
 from ..flow.lattice import wind_axes
 from ..model.resource import Resource
 from ..model.site import Grid
+from . import layers
+from ..flow.evaluator import evaluator
+from ..model.surface import Raster
 from .scene import Scene
 from .style import CLOSED, GREY, INK, LAND, ORANGE, as_label
 from .wording import counted
 
 _NUMBERED = 100  # more turbines' numbers would hide each other
 _NAMED_GROUPS = 6
-_RESOURCE_SAMPLES = 90
-_SPEEDS = LinearSegmentedColormap.from_list("speeds", ["#f7fbf3", "#c5e4d3", "#7fb8d6"])
 _MARKERS = "^svDP<"
 
 
@@ -34,7 +35,9 @@ def layout(axes: Any, scene: Scene) -> None:
     """The site and all that stands on and near it, with each turbine coloured by its wake loss."""
     detail, problem = scene.detail, scene.problem
     others = np.vstack([problem.existing_m, *([] if scene.start_m is None else [scene.start_m])])
-    _frame(axes, scene, others[scene.near(others)])
+    others = np.vstack([others, *([] if problem.noise is None else [problem.noise.receptors])])
+    wired = [] if problem.cables is None else [problem.cables.substations, *(scene.wiring.paths_m if scene.wiring else ())]
+    _frame(axes, scene, np.vstack([others[scene.near(others)], *wired]))
     _ground(axes, scene, filled=True)
     axes.set_title("Site" if detail is None else f"Layout: {counted(len(detail.xy_m), 'turbine')}")
     size = _marker_size(len(detail.xy_m) if detail else len(others))
@@ -42,16 +45,37 @@ def layout(axes: Any, scene: Scene) -> None:
         loss = detail.turbine_loss
         style = {"cmap": "YlOrRd", "edgecolors": INK, "linewidths": size / 100, "zorder": 5}
         dots = axes.scatter(*detail.xy_m.T, size, loss, vmin=0, vmax=max(loss.max(), 0.01), **style)
-        _colour_bar(axes, dots, "wake loss", format=PercentFormatter(1))
+        layers.colour_bar(axes, dots, "wake loss", format=PercentFormatter(1))
         beside = axes.transData + ScaledTranslation(4 / 72, 4 / 72, axes.figure.dpi_scale_trans)
         for index, (x, y) in enumerate(detail.xy_m if len(loss) <= _NUMBERED else []):
             axes.text(x, y, str(index), transform=beside, fontsize=7, zorder=6, in_layout=False)
     if scene.start_m is not None:
         axes.scatter(*scene.start_m.T, size / 2, GREY, marker="x", linewidths=1, zorder=4, label="start")
     _existing(axes, scene, 0.6 * size)
-    if problem.resource is not None:
-        _resource(axes, problem.resource)
+    if isinstance(problem.site.depth, Raster):
+        layers.depths(axes, problem.site.depth)
+    elif problem.resource is not None:
+        layers.resource(axes, problem.resource)
+    if problem.cables is not None:
+        _polygons(axes, problem.cables.avoid, facecolor="none", edgecolor=GREY, hatch="////", zorder=2, label="cables avoid")
+        layers.cables(axes, scene)
+    if problem.noise is not None:
+        layers.homes(axes, scene)
     _legend(axes)
+
+
+def noise(axes: Any, scene: Scene) -> None:
+    """The sound level around the farm, and each receptor's margin to its limit."""
+    assert scene.detail is not None and scene.problem.noise is not None
+    homes = scene.problem.noise.receptors
+    _frame(axes, scene, homes[scene.near(homes)], 0.14)
+    layers.noise_contours(axes, scene)
+    _ground(axes, scene, filled=False)
+    size = _marker_size(len(scene.detail.xy_m)) / 4
+    axes.scatter(*scene.detail.xy_m.T, size, INK, zorder=5)
+    _existing(axes, scene, 1.5 * size)
+    layers.homes(axes, scene, margins=True)
+    axes.set_title("Noise, and each receptor's margin in dB")
 
 
 def surroundings(axes: Any, scene: Scene) -> None:
@@ -79,8 +103,8 @@ def flow(axes: Any, scene: Scene) -> None:
     speed = scene.speed_ms or float(np.average(wind.speed_ms[here], weights=wind.probability[here]))
     found = field(problem, scene.layout, direction, speed, beyond_d=20)
 
-    cell_d = problem.lattice_cell_d if problem.summed is None else (1, problem.summed.cell_width_d)
-    along, across = wind_axes(np.array(direction)) * np.array(cell_d)[:, None] * problem.turbine.diameter_m
+    form = evaluator(problem)
+    along, across = wind_axes(np.array(direction)) * np.array(form.cell_d)[:, None] * problem.turbine.diameter_m
     to_metres = np.vstack([np.column_stack([across, along, [found.x_m[0, 0], found.y_m[0, 0]]]), [0, 0, 1]])
     image = axes.imshow(
         found.speed_ms,
@@ -88,12 +112,12 @@ def flow(axes: Any, scene: Scene) -> None:
         vmin=min(float(found.speed_ms.min()), 0.99 * speed),
         vmax=speed,
         origin="lower",
-        interpolation="nearest" if problem.summed is None else "bilinear",
+        interpolation="bilinear" if form.continuous else "nearest",
         transform=Affine2D(to_metres) + axes.transData,
     )
     # Off the lattice the wind is free, unless existing turbines slow it.
     axes.set_facecolor(CLOSED if problem.existing else colormaps["Blues_r"](1.0))
-    _colour_bar(axes, image, "m/s")
+    layers.colour_bar(axes, image, "m/s")
     _frame(axes, scene, np.zeros((0, 2)))
     _ground(axes, scene, filled=False)
     size = _marker_size(len(detail.xy_m)) / 5
@@ -106,10 +130,10 @@ def _marker_size(count: int) -> float:
     return float(np.clip(6000 / max(count, 1), 8, 70))
 
 
-def _frame(axes: Any, scene: Scene, more_m: Floats) -> None:
+def _frame(axes: Any, scene: Scene, more_m: Floats, spare: float = 0.06) -> None:
     shown = np.vstack([scene.own_m, more_m])
     span = np.ptp(shown, axis=0)
-    margin = max(0.06 * span.max(), scene.problem.cell_d * scene.problem.turbine.diameter_m)
+    margin = max(spare * span.max(), scene.problem.cell_d * scene.problem.turbine.diameter_m)
     margin = np.maximum(margin, (0.4 * span.max() - span) / 2)  # a row of turbines is no sliver
     low, high = shown.min(axis=0) - margin, shown.max(axis=0) + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
@@ -132,7 +156,7 @@ def _ground(axes: Any, scene: Scene, filled: bool) -> None:
             axes.scatter(
                 *site.candidates.T, 10, GREY, marker="+", linewidths=0.6, zorder=3, label="candidates"
             )
-    land = LAND if filled and problem.resource is None else "none"
+    land = LAND if filled and problem.resource is None and not isinstance(site.depth, Raster) else "none"
     _polygons(axes, [outline], facecolor=land, edgecolor=INK if filled else GREY, linewidth=1)
     face = (CLOSED, 0.8) if filled else "none"
     _polygons(axes, closed, facecolor=face, edgecolor=GREY, linewidth=0.5, zorder=2, label="excluded")
@@ -156,29 +180,6 @@ def _existing(axes: Any, scene: Scene, size: float) -> None:
         kind = "owned" if group.owned else "existing"
         label = kind if group.name == "existing" else f"{kind}: {as_label(group.name)}"
         axes.scatter(*group.xy_m.T, size, INK, marker=marker, linewidths=0, zorder=4, label=label)
-
-
-def _resource(axes: Any, resource: Resource) -> None:
-    """The free mean speed, blank where the grid has no data."""
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    x, y = np.linspace([west, south], [east, north], _RESOURCE_SAMPLES).T
-    places = np.dstack(np.meshgrid(x, y))
-    covered = resource.covers(places)
-    frequency, a, k = resource.at(places[covered])
-    mean = np.full(covered.shape, np.nan)
-    mean[covered] = (frequency * a * gamma(1 + 1 / k)).sum(axis=-1).round(6)
-    if covered.any():
-        extent = west, east, south, north
-        image = axes.imshow(mean, _SPEEDS, origin="lower", extent=extent, interpolation="bilinear")
-        _colour_bar(axes, image, "free mean speed, m/s", beyond=len(axes.child_axes))
-
-
-def _colour_bar(axes: Any, colours: ScalarMappable, label: str, beyond: int = 0, **style: Any) -> None:
-    """As high as the map, at its right, `beyond` so many other bars."""
-    inches = ScaledTranslation(0.1 + 0.8 * beyond, 0, axes.figure.dpi_scale_trans)
-    place = axes.inset_axes([1, 0, 0.03, 1], transform=axes.transAxes + inches)
-    axes.figure.colorbar(colours, cax=place, label=label, **style)
-    place.tick_params(labelsize=8)
 
 
 def _legend(axes: Any) -> None:

@@ -13,7 +13,10 @@ from ..errors import InputError
 from ..flow.scores import assess
 from ..model.layouts import Points, as_layouts
 from ..model.notes import is_of_fit
-from ..rules.feasibility import Violation, audit
+from ..flow.evaluator import evaluator
+from ..rules import complaints
+from .design import cost_rows, limit_rows, money_rows, price_rows, receptor_table
+from .sections import section_rows
 from .check import review
 from .figures import sheet
 from .scene import Scene
@@ -31,6 +34,9 @@ _PICTURES = {  # what each shows, and its inches
     "directions": ("Wake loss in each wind direction", (4.2, 4.2)),
     "turbines": ("AEP of each turbine", (10.0, 2.8)),
     "progress": ("Best layout and bound over time", (6.4, 2.6)),
+    "counts": ("NPV against the number of turbines", (5.6, 3.2)),
+    "noise": ("Map of the sound level, with each receptor's margin", (6.4, 5.4)),
+    "turbulence": ("Effective turbulence of each turbine, over its limit", (10.0, 2.4)),
 }
 _TABLE_ROWS = 25
 
@@ -44,31 +50,37 @@ class Solved(NamedTuple):
     reference: Sequence[Row] = ()
     notes: Sequence[str] = ()
     start_aep_mwh: float | None = None
+    network: Sequence[Row] = ()
 
 
 def report_html(scene: Scene, solved: Solved | None = None, figures: Sequence[str] = ()) -> str:
     """The page for a scene, with the pictures in `figures`, or else all that it has."""
     problem, solved = scene.problem, solved or Solved()
     facts = review(replace(problem, layouts=()))
-    energy, broken = [], []
+    energy, broken, limits, named = [], [], [], scene.figures_by_name
     if scene.detail is not None:
-        scores = assess(problem, as_layouts(problem, scene.layout))
-        energy, broken = list(energy_rows(problem, scores, solved.start_aep_mwh)), scores.broken(0)
+        energy = [*money_rows(problem, named), *energy_rows(problem, scene.scores, solved.start_aep_mwh)]
+        broken, limits = scene.scores.broken(0), list(limit_rows(problem, scene.detail.xy_m, named))
     return _TEMPLATES.get_template("report.html").render(
         problem=problem,
         count=counted(len(scene.detail.xy_m), "turbine") if scene.detail else None,
         energy=energy,
+        costs=list(cost_rows(problem, named)),
+        prices=list(price_rows(problem)),
+        limits=limits,
+        receptors=receptor_table(problem, named),
         broken=broken,
         start_broken=_broken_by_start(scene),
         warnings=facts["warnings"],
         pictures=dict(_pictures(scene, figures)),
         tables=_tables(scene),
         readings=list(reading_rows(problem)),
-        facts=list(problem_rows(problem, facts)),
+        facts=[*problem_rows(problem, facts), *section_rows(facts)],
         assumptions=[note for note in facts["notes"] if not is_of_fit(note)],
         model=[*_model(scene, facts["notes"]), *solved.reference] if scene.detail else [],
         solved=solved,
         solver_notes=[note for note in solved.notes if note not in facts["notes"]],
+        alerts=[note for note in solved.notes if note.startswith("Warning") and note not in facts["notes"]],
         version=__version__,
     )
 
@@ -76,7 +88,7 @@ def report_html(scene: Scene, solved: Solved | None = None, figures: Sequence[st
 def _broken_by_start(scene: Scene) -> list[str]:
     if scene.start_m is None or scene.detail is None:
         return []
-    return Violation(int(audit(scene.problem, Points.single(scene.start_m))[2][0])).names()
+    return list(complaints(scene.problem, scene.start_m))
 
 
 def _pictures(scene: Scene, asked: Sequence[str]) -> Iterator[tuple[str, tuple[str, str]]]:
@@ -99,6 +111,10 @@ def _tables(scene: Scene) -> list[list[list[str]]]:
     columns: dict[str, tuple[str, Any]] = {"No.": ("d", np.arange(len(detail.xy_m)))}
     columns |= {"East, m": ("z.1f", detail.xy_m[:, 0]), "North, m": ("z.1f", detail.xy_m[:, 1])}
     columns |= {"Net MWh": (",.0f", detail.turbine_aep_mwh), "Wake loss": ("z.2%", detail.turbine_loss)}
+    if scene.problem.site.depth is not None:
+        columns["Depth, m"] = ".1f", scene.problem.site.depth.at(detail.xy_m)
+    if scene.problem.turbulence is not None:
+        columns["Turbulence"] = ".3f", scene.figures_by_name["turbulence_ratio"]
     cells = ([format(value, form) for value in values.tolist()] for form, values in columns.values())
     rows = list(map(list, zip(*cells, strict=True)))
     size = _TABLE_ROWS if len(rows) > 2 * _TABLE_ROWS else max(-(-len(rows) // 2), 6)
@@ -106,12 +122,6 @@ def _tables(scene: Scene) -> list[list[list[str]]]:
 
 
 def _model(scene: Scene, notes: Sequence[str]) -> Iterator[Row]:
-    kernel, summed = scene.problem.kernel, scene.problem.summed
-    if summed is None:
-        numbers = f"α {kernel.alpha:.5f}, β {kernel.beta:.5f}, γ {kernel.gamma:.5f}, ρ {kernel.rho:.4f}"
-        yield Row("Wake model", f"EndoWake in the paper's form: {numbers}", kernel.origin)
-    else:
-        fields = counted(len(summed.alpha), "field")
-        yield Row("Wake model", f"EndoWake in the summed form, with {fields}", kernel.origin)
+    yield Row("Wake model", evaluator(scene.problem).description, scene.problem.kernel.origin)
     unknown = "Not known here: the kernel came with the problem, and was not fitted to a reference model."
     yield Row("Error of the fit", " ".join(filter(is_of_fit, notes)) or unknown)

@@ -26,7 +26,7 @@ def money(amount: float, currency: str | None) -> str:
 
 def counted(number: float, thing: str) -> str:
     """For example `1 turbine` or `1,200 turbines`."""
-    return f"{number:,.10g} {thing}{'s' * (number != 1)}"
+    return f"{number:,.10g} {thing}{'' if number == 1 else 's'}"
 
 
 def energy_rows(problem: Problem, scores: "Scores", start_aep_mwh: float | None = None) -> Iterator[Row]:
@@ -58,7 +58,7 @@ def problem_rows(problem: Problem, facts: dict[str, Any]) -> Iterator[Row]:
     wind, site, grid = facts["wind"], facts["site"], facts["resource"]
     yield Row("Turbine", _turbine(facts["turbine"]))
     height = f" at {wind['height_m']:g} m" if wind["height_m"] else ""
-    yield Row("Mean speed", f"{wind['mean_speed_ms']:.2f} m/s{height}" + ", over the whole grid" * bool(grid))
+    yield Row("Mean speed", f"{wind['mean_speed_ms']:.2f} m/s{height}" + (", over the whole grid" if grid else ""))
     if grid and grid["site_covered"]:
         low, high = grid["lowest_mean_speed_ms"], grid["highest_mean_speed_ms"]
         yield Row("On the site", f"{low:.2f} to {high:.2f} m/s")
@@ -75,7 +75,7 @@ def problem_rows(problem: Problem, facts: dict[str, Any]) -> Iterator[Row]:
         yield Row("System", f"{site['system']}; {place}")
     for group in facts["existing"]:
         turbines, whose = counted(group["turbines"], "turbine"), "owned" if group["owned"] else "not owned"
-        kind = f"; {_turbine(group['turbine'])}" * (group["turbine"] != facts["turbine"])
+        kind = "" if group["turbine"] == facts["turbine"] else f"; {_turbine(group['turbine'])}"
         yield Row(
             "Existing", f"{group['name']}: {turbines}, {whose}, {group['distance_m']:,.0f} m away{kind}"
         )
@@ -103,6 +103,10 @@ def _rules(problem: Problem) -> str:
         parts = [("" if fewest == most else f"{fewest or 'up'} to ") + counted(most, "turbine")]
     if rules.separation_d:
         parts.append(f"at least {rules.separation_d:g} D ({problem.separation_m:,.0f} m) apart")
+    if (ellipse := rules.ellipse) is not None:
+        parts.append(f"{ellipse.along_d:g} D apart along {ellipse.direction_deg:g}° and {ellipse.across_d:g} D across")
     if isinstance(site, Area) and site.setback_m:
         parts.append(f"{site.setback_m:g} m from the boundary and the exclusions")
-    return ", ".join(parts + ["on a regular grid"] * (rules.pattern == "grid"))
+    if rules.pattern == "grid":
+        parts.append("on a regular grid")
+    return ", ".join(parts)

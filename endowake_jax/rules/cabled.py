@@ -35,5 +35,7 @@ class WithinReachOfCables(Rule):
 
     def allows(self, xy_m: Floats) -> Bools:
         clear = ~shapely.intersects_xy(self._closed, xy_m[..., 0], xy_m[..., 1])
-        clear[~clear] = shapely.dwithin(self._closed.boundary, shapely.points(xy_m[~clear]), BOUNDARY_TOLERANCE_M / 2)
+        clear[~clear] = shapely.dwithin(
+            self._closed.boundary, shapely.points(xy_m[~clear]), BOUNDARY_TOLERANCE_M / 2
+        )
         return clear

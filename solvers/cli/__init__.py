@@ -60,7 +60,7 @@ def solve(source: str, out: Path | None, as_json: bool, **arguments: Any) -> Non
     with compiling_ahead(problem, settings["method"]):
         before, problem = time.monotonic(), common.ready(problem)
         settings |= {"options": options, "started": started + time.monotonic() - before}
-        with quiet_stdout(), live_progress() as show, compiling.first_run(common.note):
+        with quiet_stdout(), live_progress(problem) as show, compiling.first_run(common.note):
             result = driver.solve(problem, out=out, progress=show, say=common.pressing_note, **settings)
     if as_json:
         click.echo(result.to_json(), nl=False)

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,21 +36,29 @@ def quiet_stdout() -> Iterator[None]:
         os.close(kept)
 
 
-def progress_text(objective_kw: float | None, bound_kw: float) -> str:
-    """A gap is given only against a bound that knows of wakes."""
+def progress_text(objective_kw: float | None, bound_kw: float, problem: "Problem | None" = None) -> str:
+    """A gap is given only against a bound that knows of wakes. With prices, the figures are NPVs."""
+    from endowake_jax.objective import objective_of
+    from endowake_jax.reporting.wording import money
+
     from ..results.result import WakeFree
 
-    best = "no layout yet" if objective_kw is None else f"best {objective_kw:,.1f} kW"
+    def shown(kw: float) -> str:
+        if problem and problem.economics and (worth := objective_of(problem).money_per_kw):
+            return f"NPV {money(kw * worth, problem.economics.currency)}"
+        return f"{kw:,.1f} kW"
+
+    best = "no layout yet" if objective_kw is None else f"best {shown(objective_kw)}"
     if not math.isfinite(bound_kw):
         return f"{best}, no bound yet"
     if isinstance(bound_kw, WakeFree):
-        return f"{best}, wake-free bound {bound_kw:,.1f} kW"
+        return f"{best}, wake-free bound {shown(bound_kw)}"
     gap = f", gap {(bound_kw - objective_kw) / abs(objective_kw):.3%}" if objective_kw else ""
-    return f"{best}, bound {bound_kw:,.1f} kW{gap}"
+    return f"{best}, bound {shown(bound_kw)}{gap}"
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[[float, float | None, float], None]]:
+def live_progress(problem: "Problem") -> Iterator[Callable[[float, float | None, float], None]]:
     """One changing line on a terminal; elsewhere, a line at most every two seconds."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -63,7 +72,7 @@ def live_progress() -> Iterator[Callable[[float, float | None, float], None]]:
 
         def show(seconds: float, objective: float | None, bound: float) -> None:
             nonlocal last
-            text = progress_text(objective, bound)
+            text = progress_text(objective, bound, problem)
             live.update(task, description=text)
             if not console.is_terminal and seconds - last >= _LINE_SECONDS:
                 last = seconds
@@ -76,19 +85,25 @@ def print_result(result: "Result", problem: "Problem", out: Path | None) -> None
     """The engineer's figures, and then the solver's."""
     from endowake_jax.api import assess
     from endowake_jax.model.layouts import Points
+    from endowake_jax.model.wake.kernel import Kernel
     from endowake_jax.reporting.wording import counted, energy_rows
 
     from ..results import words
+    from endowake_jax.reporting.design import cost_rows, limit_rows, money_rows
+    from ..results.network_files import network_rows
     from ..results.outputs import REPORT_FILE
 
     title, energy = f"{problem.name}: no layout", []
     if result.objective_kw is not None:
         title = f"{problem.name}: {counted(len(result.x_m), 'turbine')}"
     if result.x_m:
-        scored = problem if result.kernel.get("summed") else problem.in_paper_form()
+        scored = replace(problem, wake=Kernel(**result.kernel))  # a method may have used the paper form
         energy = list(energy_rows(problem, assess(scored, Points.single(result.xy_m)), result.start_aep_mwh))
     reference, account = words.reference_rows(result, problem), words.account_rows(result, problem)
-    print_rows(title, [*energy, *reference], words.design_rows(result), account)
+    figures, cables = vars(result), [] if result.network is None else network_rows(problem, result.network)
+    money = [*money_rows(problem, figures), *cost_rows(problem, figures)]
+    limits = limit_rows(problem, result.xy_m, figures)
+    print_rows(title, money, [*energy, *reference], cables, limits, words.design_rows(result), account)
     if out is not None:
         click.echo("\n" + common.plain(f"Written to {out}. The report is {out / REPORT_FILE}."))
     elif result.x_m:

@@ -21,8 +21,12 @@ time_option = click.option("--time-limit", type=click.FloatRange(0), metavar="S"
 _DESIGN = (
     click.option("--min-turbines", type=click.IntRange(0), help="The least number of turbines."),
     click.option("--max-turbines", type=click.IntRange(0), help="The greatest number of turbines."),
-    click.option("--objective", type=click.Choice(["npv", "lcoe", "energy"]), help="With economics: what to optimise."),
-    click.option("--pattern", type=click.Choice(["free", "grid"]), help="grid keeps turbines on a regular lattice."),
+    click.option(
+        "--objective", type=click.Choice(["npv", "lcoe", "energy"]), help="With economics: what to optimise."
+    ),
+    click.option(
+        "--pattern", type=click.Choice(["free", "grid"]), help="grid keeps turbines on a regular lattice."
+    ),
 )
 _REPAIRS = {"type": click.Choice(get_args(Repair)), "multiple": True}
 _SWITCHES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -58,9 +62,15 @@ def design_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read_problem(source: str, objective: Any = None, **amendments: Any) -> "Problem":
-    given = {key: value for key in ("min_turbines", "max_turbines", "pattern") if (value := amendments.pop(key, None)) is not None}
+    given = {
+        key: value
+        for key in ("min_turbines", "max_turbines", "pattern")
+        if (value := amendments.pop(key, None)) is not None
+    }
     if amendments.get("turbines") is not None and {"min_turbines", "max_turbines"} & set(given):
-        raise InputError("--turbines fixes the count; give it, or --min-turbines and --max-turbines, not both")
+        raise InputError(
+            "--turbines fixes the count; give it, or --min-turbines and --max-turbines, not both"
+        )
     problem = common.read_amended(source, **amendments)
     if objective is not None and problem.economics is not None:
         problem = replace(problem, economics=replace(problem.economics, objective=objective))

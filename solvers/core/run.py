@@ -212,7 +212,10 @@ class Run:
 
     def _is_a_start(self, xy_m: Floats) -> bool:
         """A start that is kept as it is keeps its own numbers."""
-        return any(start.shape == xy_m.shape and np.abs(start - xy_m).max(initial=0) < 1e-6 for start in self.starts_m)
+        return any(
+            start.shape == xy_m.shape and np.abs(start - xy_m).max(initial=0) < 1e-6
+            for start in self.starts_m
+        )
 
     def _keep_by_count(self, new: Best) -> None:
         with self._lock:

@@ -131,11 +131,17 @@ class Designs(Run):
         counts = dict(self.npv_by_count)
         if self.best is not None and self.problem.economics is not None:
             counts[len(self.best.xy_m)] = float(self.best.scores.figures["npv"][0])
-        fields: dict[str, Any] = {"network": self.network, "npv_by_count": [list(r) for r in sorted(counts.items())]}
+        fields: dict[str, Any] = {
+            "network": self.network,
+            "npv_by_count": [list(r) for r in sorted(counts.items())],
+        }
         if self.goal == "lcoe":
             lcoe = self.lcoe
             bound = min(self.lcoe_bound, lcoe) if lcoe and self.lcoe_bound > 0 else None
-            fields |= {"lcoe_bound": bound, "gap": None if lcoe is None or bound is None else 1 - bound / lcoe}
+            fields |= {
+                "lcoe_bound": bound,
+                "gap": None if lcoe is None or bound is None else 1 - bound / lcoe,
+            }
         return fields
 
     def _is_better(self, new: Design) -> bool:

@@ -12,7 +12,7 @@ from ..results.network import Network
 
 
 class HeldCables(NetPresentValue):
-    """`layout_kw` adds the network to the places, so the problem has no estimate. Bends stay where they are."""
+    """`layout_kw` adds the network, so the problem must have no estimate of it. Bends stay put."""
 
     def __init__(self, problem: Problem, network: Network) -> None:
         super().__init__(problem)
@@ -24,7 +24,9 @@ class HeldCables(NetPresentValue):
             nodes = [turbine, *bends, parent if parent >= 0 else count - 1 - parent]
             segments += [(*pair, network.cable[turbine]) for pair in pairwise(nodes)]
         self._fixed_m, (self._start, self._end, kind) = np.array(fixed), np.transpose(segments)
-        self._kw_per_m = np.array([each.cost_per_m for each in problem.cables.types])[kind] / self.money_per_kw
+        self._kw_per_m = (
+            np.array([each.cost_per_m for each in problem.cables.types])[kind] / self.money_per_kw
+        )
 
     def layout_kw(self, xy_m: Floats) -> tuple[float, Floats]:
         cost_kw, slope = super().layout_kw(xy_m)

@@ -70,5 +70,7 @@ def clear_of_cables(problem: Problem) -> Problem:
         return problem
     radius_m = max(SUBSTATION_CLEARANCE_D * problem.turbine.diameter_m - site.setback_m, 1.0)
     discs = [Buffered(point, radius_m).covering() for point in shapely.points(cables.substations)]
-    closed = [shape for shape in (*cables.avoid, *discs) if shapely.dwithin(shape, site.usable, site.setback_m)]
+    closed = [
+        shape for shape in (*cables.avoid, *discs) if shapely.dwithin(shape, site.usable, site.setback_m)
+    ]
     return replace(problem, site=replace(site, exclusions=[*site.exclusions, *closed])) if closed else problem

@@ -80,7 +80,11 @@ class Stages:
             return [1.0]
         if designs.anywhere:
             return _FREE_SHARES if designs.goal == "lcoe" else (_FREE_SHARES[0], 1 - _FREE_SHARES[0])
-        return [0.5 ** min(turn + 1, _ROUNDS - 1) for turn in range(_ROUNDS)] if designs.goal == "lcoe" else (0.6, 0.2, 0.2)
+        return (
+            [0.5 ** min(turn + 1, _ROUNDS - 1) for turn in range(_ROUNDS)]
+            if designs.goal == "lcoe"
+            else (0.6, 0.2, 0.2)
+        )
 
     def _stage(self, turn: int, share: float, seconds: float) -> Run:
         designs, options = self.designs, self.designs.options
@@ -92,7 +96,9 @@ class Stages:
         if options.moves is not None and designs.anywhere:
             options = replace(options, moves=math.ceil(share * options.moves))
         clock = designs.clock.share(seconds * share / sum(self._shares()[turn:]))
-        stage = Run(self._ground(problem), clock, designs.seed + turn, options, designs.backend, designs.timed)
+        stage = Run(
+            self._ground(problem), clock, designs.seed + turn, options, designs.backend, designs.timed
+        )
         stage.method, stage.curve, stage.anywhere = designs.method, designs.curve, designs.anywhere
         stage.changed = self._changed
         if turn == 0:
@@ -130,7 +136,11 @@ class Stages:
         except Infeasible as why:
             if stage is designs.first_stage and not (designs.anywhere and self.problem.cables):
                 raise
-            designs.note(f"With the substations and what cables avoid kept clear: {why}" if designs.anywhere else str(why))
+            designs.note(
+                f"With the substations and what cables avoid kept clear: {why}"
+                if designs.anywhere
+                else str(why)
+            )
         finally:
             designs.used_backend = stage.used_backend
             for name, amount in stage.statistics.items():
@@ -181,7 +191,13 @@ class Stages:
         seconds = min(designs.clock.left, math.inf if designs.timed and not quick else ROUTE_SECONDS)
         try:
             found = route(
-                self.problem, xy_m, time_limit=seconds, seed=designs.seed, backend=designs.backend, start=parent, quick=quick
+                self.problem,
+                xy_m,
+                time_limit=seconds,
+                seed=designs.seed,
+                backend=designs.backend,
+                start=parent,
+                quick=quick,
             )
         except InputError as why:
             designs.note(f"A layout could not be cabled: {why}")
@@ -193,17 +209,26 @@ class Stages:
     def _polish(self, clock: Clock) -> None:
         """Move the turbines with the links held, and route again, for as long as that gains."""
         designs = self.designs
-        while designs.best is not None and designs.network is not None and clock.left and designs.network.parent:
+        while (
+            designs.best is not None and designs.network is not None and clock.left and designs.network.parent
+        ):
             before, parent = designs.best, designs.network.parent
-            problem = self._ground(stage_problem(self.problem, designs.lcoe if designs.goal == "lcoe" else None))
+            problem = self._ground(
+                stage_problem(self.problem, designs.lcoe if designs.goal == "lcoe" else None)
+            )
             assert problem.economics is not None
             problem = replace(problem, economics=replace(problem.economics, cable_estimate=None))
-            stage = Run(problem, clock.share(clock.left / 2), designs.seed, designs.options, timed=designs.timed)
+            stage = Run(
+                problem, clock.share(clock.left / 2), designs.seed, designs.options, timed=designs.timed
+            )
             stage.anywhere, stage.objective = True, HeldCables(problem, designs.network)
             if (layout := self.method.steps.polish_layout(stage, before.xy_m)) is None:
                 return
             power_kw = _reference_kw(stage, layout)
-            for network in (held_network(self.problem, layout.xy_m, parent), self._network(layout.xy_m, parent, True)):
+            for network in (
+                held_network(self.problem, layout.xy_m, parent),
+                self._network(layout.xy_m, parent, True),
+            ):
                 if network is not None:
                     designs.consider(layout, network, power_kw)
             if designs.best is before or designs.best.value < before.value + 1e-5 * before.scores.power_kw[0]:

@@ -25,12 +25,20 @@ def verdict(run: Run, seconds: float) -> tuple[Status, str]:
         run.note(f"The start is kept: it lies off the candidate sites, and no better layout {found} on them.")
     if run.clock.interrupted:
         return "interrupted", "Stopped on request."
-    if run.clock.elapsed >= seconds or (run.timed and not run.closed and run.clock.elapsed >= _USED_UP * seconds):
+    if run.clock.elapsed >= seconds or (
+        run.timed and not run.closed and run.clock.elapsed >= _USED_UP * seconds
+    ):
         return "time_limit", f"The limit of {seconds:.4g} s was reached."
     if run.best is None:
-        return "unknown", "The method made all its attempts, and found neither a layout nor a proof that none exists."
+        return (
+            "unknown",
+            "The method made all its attempts, and found neither a layout nor a proof that none exists.",
+        )
     if isinstance(run, Designs) and run.cables_priced and run.closed:
-        return "feasible", "The gap is what the network costs beyond the least that the bound charges for cables."
+        return (
+            "feasible",
+            "The gap is what the network costs beyond the least that the bound charges for cables.",
+        )
     return "feasible", "The method ended without a proof."
 
 

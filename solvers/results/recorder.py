@@ -86,8 +86,12 @@ class Recorder:
         )
         if (economics := problem.economics) is not None:
             worth = run.objective.money_per_kw
-            npv_bound = None if bound is None or worth is None else max(bound * worth, result.npv or -math.inf)
-            result = replace(result, objective=economics.objective, currency=economics.currency, npv_bound=npv_bound)
+            npv_bound = (
+                None if bound is None or worth is None else max(bound * worth, result.npv or -math.inf)
+            )
+            result = replace(
+                result, objective=economics.objective, currency=economics.currency, npv_bound=npv_bound
+            )
         return replace(result, **run.more)
 
 

@@ -12,9 +12,8 @@ from endowake_jax.atomic import write_text
 from endowake_jax.errors import InputError, located
 from endowake_jax.io.documents import check_version, read_document
 from endowake_jax.io.layouts import RESULT_FILE
-
-from endowake_jax.reporting.wording import money
 from endowake_jax.model.economics import Goal
+from endowake_jax.reporting.wording import money
 
 from ..core.options import Scope
 from .network import Network
@@ -67,7 +66,7 @@ class Result:
     statistics: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     bound_scope: Scope | None = None
-    """What the bound, or the status `infeasible`, covers: the `candidates`, or any positions on the `site`."""
+    """What the bound or `infeasible` covers: the `candidates`, or any positions on the `site`."""
     bound_is_wake_free: bool = False
     """Whether the bound is only the power that the turbines would give with no wakes at all."""
     chosen_by: Literal["sweep", "reference"] = "sweep"
