@@ -16,7 +16,8 @@ from . import common
     "--name",
     default="headland",
     show_default=True,
-    help="headland (plain tables), lease (KML, a mast export) or upland (a resource grid, a neighbour).",
+    help="headland (plain tables), lease (KML, a mast export), upland (a resource grid, a neighbour), "
+    "upland-permits (noise, turbulence) or offshore (depths, prices, cables).",
 )
 def example(folder: Path, name: str) -> None:
     """Copy a built-in example into FOLDER, to edit as your own."""

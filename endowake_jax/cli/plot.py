@@ -74,4 +74,6 @@ def _solved(path: Path | None) -> tuple[Any, Any]:
     document = read_document(file) if file is not None and file.suffix == ".json" and file.is_file() else {}
     network = document.get("network") or document
     wired = isinstance(network, dict) and all(network.get(key) for key in Wiring._fields)
-    return Wiring(*(network[key] for key in Wiring._fields)) if wired else None, document.get("npv_by_count") or ()
+    return Wiring(*(network[key] for key in Wiring._fields)) if wired else None, document.get(
+        "npv_by_count"
+    ) or ()

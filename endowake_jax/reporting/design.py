@@ -49,16 +49,23 @@ def price_rows(problem: Problem) -> Iterator[Row]:
     if economics is not None:
         table, site_cost = economics.foundation, economics.site_cost
         yield Row("Energy", f"{economics.price_per_mwh:,.10g}{unit} a MWh", "constant over the years")
-        yield Row("Discounting", f"{economics.discount_rate:.2%} a year, over {counted(economics.years, 'year')}")
+        yield Row(
+            "Discounting", f"{economics.discount_rate:.2%} a year, over {counted(economics.years, 'year')}"
+        )
         yield Row("Other losses", f"{economics.losses:.2%} of the net AEP")
         yield Row("Each turbine", f"{economics.turbine_cost:,.10g}{unit}", "at year 0")
         yield Row("Its operation", f"{economics.opex_per_turbine:,.10g}{unit} a year")
         if isinstance(table, Foundations):
-            steps = (f"{cost:,.10g} at {depth:g} m" for depth, cost in zip(table.depth_m, table.cost, strict=True))
+            steps = (
+                f"{cost:,.10g} at {depth:g} m" for depth, cost in zip(table.depth_m, table.cost, strict=True)
+            )
             yield Row("Its foundation", "; ".join(steps), f"in{unit}, and on straight lines between")
         else:
             yield Row("Its foundation", f"{table:,.10g}{unit}")
-        yield Row("Its site", f"{site_cost:,.10g}{unit}" if isinstance(site_cost, float) else f"from {site_cost.name}")
+        yield Row(
+            "Its site",
+            f"{site_cost:,.10g}{unit}" if isinstance(site_cost, float) else f"from {site_cost.name}",
+        )
         yield Row("Fixed cost", f"{economics.fixed_cost:,.10g}{unit}")
     for kind in problem.cables.types if problem.cables else ():
         yield Row(f"Cable for {counted(kind.turbines, 'turbine')}", f"{kind.cost_per_m:,.10g}{unit} a metre")
@@ -83,7 +90,11 @@ def limit_rows(problem: Problem, xy_m: Floats, figures: Mapping[str, Any]) -> It
         value = f"{ratio.max():.3f} of the limit of class {problem.turbulence.turbine_class}"
         yield Row("Turbulence", f"{value}, at turbine {ratio.argmax()}", state + where)
         if (owned := figures.get("owned_turbulence_ratio")) is not None:
-            yield Row("At owned turbines", f"up to {max(owned):.3f} of their limit", "one that was over it gets no worse")
+            yield Row(
+                "At owned turbines",
+                f"up to {max(owned):.3f} of their limit",
+                "one that was over it gets no worse",
+            )
     for rule in rules_of(problem):
         if rule.name == "ellipse" and len(shares := rule.constraints(xy_m)[0]):
             value = f"the closest pair is {1 - shares.max():.3f} times as far apart as it must be"
@@ -92,7 +103,11 @@ def limit_rows(problem: Problem, xy_m: Floats, figures: Mapping[str, Any]) -> It
         depth_m, (low, high) = depth.at(xy_m), problem.site.depth_limits_m
         spare_m = min(depth_m.min() - low, high - depth_m.max()) + 1e-3
         limited = problem.site.min_depth_m is not None or problem.site.max_depth_m is not None
-        yield Row("Depth", f"{depth_m.min():.1f} to {depth_m.max():.1f} m", _state(spare_m, _BINDS_M) if limited else "")
+        yield Row(
+            "Depth",
+            f"{depth_m.min():.1f} to {depth_m.max():.1f} m",
+            _state(spare_m, _BINDS_M) if limited else "",
+        )
 
 
 def receptor_table(problem: Problem, figures: Mapping[str, Any], most: int = 50) -> list[list[str]]:
@@ -101,7 +116,12 @@ def receptor_table(problem: Problem, figures: Mapping[str, Any], most: int = 50)
         return []
     level_db, limit_db = np.array(figures["noise_db"], float), np.asarray(problem.noise.limit_db)
     rows = [
-        [problem.noise.names[i], f"{level_db[i]:.2f}", f"{limit_db[i]:g}", f"{limit_db[i] - level_db[i]:z.2f}"]
+        [
+            problem.noise.names[i],
+            f"{level_db[i]:.2f}",
+            f"{limit_db[i]:g}",
+            f"{limit_db[i] - level_db[i]:z.2f}",
+        ]
         for i in np.argsort(limit_db - level_db, kind="stable")[:most]
     ]
     return [["Receptor", "Level, dB(A)", "Limit", "Margin"], *rows]

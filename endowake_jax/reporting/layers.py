@@ -47,10 +47,18 @@ def cables(axes: Any, scene: Scene) -> None:
     used = sorted(set(wiring.cable if wiring else ()), key=lambda kind: types[kind].turbines)
     for rank, kind in enumerate(used):
         assert wiring is not None
-        paths = [np.array(path) for path, own in zip(wiring.paths_m, wiring.cable, strict=True) if own == kind]
+        paths = [
+            np.array(path) for path, own in zip(wiring.paths_m, wiring.cable, strict=True) if own == kind
+        ]
         label = as_label(types[kind].name or f"cable for {counted(types[kind].turbines, 'turbine')}")
-        style: dict[str, Any] = {"color": _CABLE_COLOURS[rank % len(_CABLE_COLOURS)], "zorder": 4, "label": label}
-        axes.add_collection(LineCollection(paths, linewidth=0.9 + 1.2 * rank / len(used), **style), autolim=False)
+        style: dict[str, Any] = {
+            "color": _CABLE_COLOURS[rank % len(_CABLE_COLOURS)],
+            "zorder": 4,
+            "label": label,
+        }
+        axes.add_collection(
+            LineCollection(paths, linewidth=0.9 + 1.2 * rank / len(used), **style), autolim=False
+        )
     style = {"marker": "s", "edgecolors": INK, "zorder": 7, "label": "substation"}
     axes.scatter(*scene.problem.cables.substations.T, 45, "white", **style)
 
@@ -103,4 +111,6 @@ def _shade(
         values = np.full(covered.shape, np.nan)
         values[covered] = at(places[covered])
         extent = (*axes.get_xlim(), *axes.get_ylim())
-        colour_bar(axes, axes.imshow(values, colours, origin="lower", extent=extent, interpolation="bilinear"), label)
+        colour_bar(
+            axes, axes.imshow(values, colours, origin="lower", extent=extent, interpolation="bilinear"), label
+        )

@@ -6,22 +6,18 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import Affine2D, ScaledTranslation
-from scipy.special import gamma
 
 from ..arrays import Floats
 from ..flow.detail import field
-from ..flow.lattice import wind_axes
-from ..model.resource import Resource
-from ..model.site import Grid
-from . import layers
 from ..flow.evaluator import evaluator
+from ..flow.lattice import wind_axes
+from ..model.site import Grid
 from ..model.surface import Raster
+from . import layers
 from .scene import Scene
 from .style import CLOSED, GREY, INK, LAND, ORANGE, as_label
 from .wording import counted
@@ -36,8 +32,12 @@ def layout(axes: Any, scene: Scene) -> None:
     detail, problem = scene.detail, scene.problem
     others = np.vstack([problem.existing_m, *([] if scene.start_m is None else [scene.start_m])])
     others = np.vstack([others, *([] if problem.noise is None else [problem.noise.receptors])])
-    wired = [] if problem.cables is None else [problem.cables.substations, *(scene.wiring.paths_m if scene.wiring else ())]
-    _frame(axes, scene, np.vstack([others[scene.near(others)], *wired]))
+    wired = (
+        []
+        if problem.cables is None
+        else [problem.cables.substations, *(scene.wiring.paths_m if scene.wiring else ())]
+    )
+    _frame(axes, scene, np.vstack([others[scene.near(others)], *map(np.array, wired)]))
     _ground(axes, scene, filled=True)
     axes.set_title("Site" if detail is None else f"Layout: {counted(len(detail.xy_m), 'turbine')}")
     size = _marker_size(len(detail.xy_m) if detail else len(others))
@@ -57,7 +57,15 @@ def layout(axes: Any, scene: Scene) -> None:
     elif problem.resource is not None:
         layers.resource(axes, problem.resource)
     if problem.cables is not None:
-        _polygons(axes, problem.cables.avoid, facecolor="none", edgecolor=GREY, hatch="////", zorder=2, label="cables avoid")
+        _polygons(
+            axes,
+            problem.cables.avoid,
+            facecolor="none",
+            edgecolor=GREY,
+            hatch="////",
+            zorder=2,
+            label="cables avoid",
+        )
         layers.cables(axes, scene)
     if problem.noise is not None:
         layers.homes(axes, scene)
@@ -104,7 +112,9 @@ def flow(axes: Any, scene: Scene) -> None:
     found = field(problem, scene.layout, direction, speed, beyond_d=20)
 
     form = evaluator(problem)
-    along, across = wind_axes(np.array(direction)) * np.array(form.cell_d)[:, None] * problem.turbine.diameter_m
+    along, across = (
+        wind_axes(np.array(direction)) * np.array(form.cell_d)[:, None] * problem.turbine.diameter_m
+    )
     to_metres = np.vstack([np.column_stack([across, along, [found.x_m[0, 0], found.y_m[0, 0]]]), [0, 0, 1]])
     image = axes.imshow(
         found.speed_ms,

@@ -10,16 +10,14 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError
-from ..flow.scores import assess
-from ..model.layouts import Points, as_layouts
-from ..model.notes import is_of_fit
 from ..flow.evaluator import evaluator
+from ..model.notes import is_of_fit
 from ..rules import complaints
-from .design import cost_rows, limit_rows, money_rows, price_rows, receptor_table
-from .sections import section_rows
 from .check import review
+from .design import cost_rows, limit_rows, money_rows, price_rows, receptor_table
 from .figures import sheet
 from .scene import Scene
+from .sections import section_rows
 from .style import figure_bytes
 from .wording import Row, counted, energy_rows, problem_rows, reading_rows
 

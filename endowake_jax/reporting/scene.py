@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..flow.detail import Breakdown, breakdown
 from ..flow.scores import Scores, assess
 from ..model.layouts import Points, as_layouts
-from ..objective import Accounts
 from ..model.problem import Problem
+from ..objective import Accounts
 from . import FIGURES
 
 _NEEDS = {
@@ -60,7 +60,9 @@ class Scene:
         if self.wiring is not None and self.problem.economics is not None:
             layout, net_kw = Points.single(self.detail.xy_m), scores.power_kw - scores.owned_loss_kw
             figures = figures | Accounts(self.problem).of_batch(layout, net_kw, self.wiring.cost)
-        return {name: rows[0][~np.isnan(rows[0])] if rows.ndim > 1 else rows[0] for name, rows in figures.items()}
+        return {
+            name: rows[0][~np.isnan(rows[0])] if rows.ndim > 1 else rows[0] for name, rows in figures.items()
+        }
 
     @cached_property
     def detail(self) -> Breakdown | None:

@@ -58,7 +58,9 @@ def problem_rows(problem: Problem, facts: dict[str, Any]) -> Iterator[Row]:
     wind, site, grid = facts["wind"], facts["site"], facts["resource"]
     yield Row("Turbine", _turbine(facts["turbine"]))
     height = f" at {wind['height_m']:g} m" if wind["height_m"] else ""
-    yield Row("Mean speed", f"{wind['mean_speed_ms']:.2f} m/s{height}" + (", over the whole grid" if grid else ""))
+    yield Row(
+        "Mean speed", f"{wind['mean_speed_ms']:.2f} m/s{height}" + (", over the whole grid" if grid else "")
+    )
     if grid and grid["site_covered"]:
         low, high = grid["lowest_mean_speed_ms"], grid["highest_mean_speed_ms"]
         yield Row("On the site", f"{low:.2f} to {high:.2f} m/s")
@@ -104,7 +106,9 @@ def _rules(problem: Problem) -> str:
     if rules.separation_d:
         parts.append(f"at least {rules.separation_d:g} D ({problem.separation_m:,.0f} m) apart")
     if (ellipse := rules.ellipse) is not None:
-        parts.append(f"{ellipse.along_d:g} D apart along {ellipse.direction_deg:g}° and {ellipse.across_d:g} D across")
+        parts.append(
+            f"{ellipse.along_d:g} D apart along {ellipse.direction_deg:g}° and {ellipse.across_d:g} D across"
+        )
     if isinstance(site, Area) and site.setback_m:
         parts.append(f"{site.setback_m:g} m from the boundary and the exclusions")
     if rules.pattern == "grid":

@@ -86,10 +86,10 @@ def print_result(result: "Result", problem: "Problem", out: Path | None) -> None
     from endowake_jax.api import assess
     from endowake_jax.model.layouts import Points
     from endowake_jax.model.wake.kernel import Kernel
+    from endowake_jax.reporting.design import cost_rows, limit_rows, money_rows
     from endowake_jax.reporting.wording import counted, energy_rows
 
     from ..results import words
-    from endowake_jax.reporting.design import cost_rows, limit_rows, money_rows
     from ..results.network_files import network_rows
     from ..results.outputs import REPORT_FILE
 

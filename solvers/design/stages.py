@@ -250,7 +250,7 @@ class Stages:
                 designs.note(text)
 
     def _bound_lcoe(self, stage: Run) -> None:
-        """If no layout has an NPV above B at the price p, then each LCOE is at least p · cost / (cost + B)."""
+        """If no NPV is above B at the price p, then each LCOE is at least p · cost / (cost + B)."""
         designs, economics = self.designs, stage.problem.economics
         if designs.goal != "lcoe" or economics is None or self.problem.economics is None:
             return

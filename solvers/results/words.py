@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from endowake_jax.model.problem import MWH_PER_KW, Problem
-from endowake_jax.reporting.wording import Row, counted, money
 from endowake_jax.objective import Accounts
+from endowake_jax.reporting.wording import Row, counted, money
 
 from .result import Result
 
@@ -102,7 +102,10 @@ def _bound_in_words(result: Result, bound_kw: float) -> tuple[str, str]:
         return f"an LCOE of at least {result.lcoe_bound:,.2f} {result.currency}/MWh", ""
     if result.npv_bound is not None:
         most = money(result.npv_bound - (result.npv or 0), result.currency)
-        return f"an NPV of at most {money(result.npv_bound, result.currency)}", f"no layout is better by more than {most}"
+        return (
+            f"an NPV of at most {money(result.npv_bound, result.currency)}",
+            f"no layout is better by more than {most}",
+        )
     most_mwh = np.ceil((bound_kw - (result.objective_kw or 0)) * MWH_PER_KW)
     return f"{bound_kw:,.3f} kW", f"no layout is better by more than {most_mwh:,.0f} MWh a year"
 
