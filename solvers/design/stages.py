@@ -31,7 +31,8 @@ from .problems import clear_of_cables, stage_problem
 
 _FREE_SHARES = 0.1, 0.1, 0.8
 _ROUNDS = 12
-_ROUTING_SHARE = 0.25
+_ROUTING_SHARE = 0.2
+_TRIAL_SECONDS, _TRIAL_SHARE = 4.0, 0.015  # for the network of one layout among several
 _FINALISTS = 5
 _SAVE_SECONDS = 20.0
 
@@ -55,7 +56,7 @@ class Stages:
         """`known_bound` may give the first stage a bound that an earlier solve proved."""
         designs, clock = self.designs, self.designs.clock
         self._parents = {s.xy_m.tobytes(): s.network.parent for s in starts if s.network and s.network.parent}
-        reserve_s = min(_ROUTING_SHARE * clock.left, 2 * ROUTE_SECONDS) if self.problem.cables else 0.0
+        reserve_s = min(_ROUTING_SHARE * clock.left, ROUTE_SECONDS) if self.problem.cables else 0.0
         try:
             for turn, share in enumerate(self._shares()):
                 before, stage = designs.best, self._stage(turn, share, max(clock.left - reserve_s, 0.0))
@@ -177,18 +178,21 @@ class Stages:
             self._consider(stage, stage.best)
 
     def _consider(self, stage: Run, layout: Best) -> None:
-        network = self._quick_network(layout.xy_m) if self.designs.cables_priced else None
+        network = self._first_network(layout.xy_m) if self.designs.cables_priced else None
         self.designs.consider(layout, network, _reference_kw(stage, layout))
 
-    def _quick_network(self, xy_m: Floats) -> Network | None:
+    def _first_network(self, xy_m: Floats) -> Network | None:
         if (key := xy_m.tobytes()) not in self._routed:
-            self._routed[key] = self._network(xy_m, self._parents.get(key), quick=True)
+            self._routed[key] = self._network(xy_m, self._parents.get(key))
         return self._routed[key]
 
-    def _network(self, xy_m: Floats, parent: Sequence[int] | None, quick: bool) -> Network | None:
-        """None if the layout has none, or none was found."""
-        designs = self.designs
-        seconds = min(designs.clock.left, math.inf if designs.timed and not quick else ROUTE_SECONDS)
+    def _network(self, xy_m: Floats, parent: Sequence[int] | None, final: bool = False) -> Network | None:
+        """None if the layout has none, or none was found. Under fixed moves the effort is fixed too."""
+        designs, quick = self.designs, self.designs.options.moves is not None
+        seconds = min(_TRIAL_SECONDS, _TRIAL_SHARE * designs.clock.seconds)
+        if final or quick:
+            seconds = math.inf if designs.timed else ROUTE_SECONDS
+        seconds = min(seconds, designs.clock.left)
         try:
             found = route(
                 self.problem,
@@ -227,7 +231,7 @@ class Stages:
             power_kw = _reference_kw(stage, layout)
             for network in (
                 held_network(self.problem, layout.xy_m, parent),
-                self._network(layout.xy_m, parent, True),
+                self._network(layout.xy_m, parent),
             ):
                 if network is not None:
                     designs.consider(layout, network, power_kw)
@@ -240,7 +244,7 @@ class Stages:
         if best is None or self.problem.cables is None:
             return
         parent = designs.network.parent if designs.network else self._parents.get(best.xy_m.tobytes())
-        network = self._network(best.xy_m, parent, quick=designs.options.moves is not None)
+        network = self._network(best.xy_m, parent, final=True)
         if network is None and designs.network is None:
             designs.note("No network was found for the layout, so its figures leave the cables out.")
         elif network is not None:

@@ -15,9 +15,11 @@ from endowake_jax.io.layouts import RESULT_FILE, layout_text
 from endowake_jax.io.windio import farm_text
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
+from endowake_jax.reporting.wording import Row
 
 from . import words
 from .folder import Folder
+from .network_files import network_rows
 from .recognition import recognised
 from .result import Result
 
@@ -61,11 +63,15 @@ class Outputs:
     def finish(self, result: Result, start_m: Floats | None = None) -> None:
         """Everything: each turbine's yield, the exports, and the report, whose map shows `start_m`."""
         from endowake_jax.reporting.report import Solved, report_html
-        from endowake_jax.reporting.scene import Scene
+        from endowake_jax.reporting.scene import Scene, Wiring
 
         problem, xy, files = self.problem, result.xy_m, {}
         layout, wake_free = Points.single(xy) if result.x_m else None, result.bound_is_wake_free
-        scene = Scene(problem, layout, result.history, start_m=start_m, bound_is_wake_free=wake_free)
+        network = result.network
+        wiring = Wiring(network.paths_m, network.cable, network.cost or 0.0) if network else None
+        scene = Scene(
+            problem, layout, result.history, None, None, start_m, wake_free, wiring, result.npv_by_count
+        )
         detail, none = scene.detail, np.zeros(0)
         aep, loss = (none, none) if detail is None else (detail.turbine_aep_mwh, detail.turbine_loss)
         if result.objective_kw is not None:
@@ -80,6 +86,7 @@ class Outputs:
             list(words.reference_rows(result, problem)),
             result.notes,
             result.start_aep_mwh,
+            [] if network is None else [Row(*row) for row in network_rows(problem, network)],
         )
         files[REPORT_FILE] = report_html(scene, solved)
         self._write(result, files)

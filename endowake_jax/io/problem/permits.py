@@ -1,16 +1,16 @@
 """The `noise` and `turbulence` sections of a problem file, and `layout.ellipse`."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...errors import InputError, located
 from ...model.permits import Ellipse, Noise, Turbulence
 from ...model.site import Area, Grid
 from ..source import Source
 from ..tables.columns import Column
-from .schema import Name, Number, Section, parse
+from .schema import Name, Number, Section, as_list, parse
 from .sites import read_points
 from .winds import measured_turbulence
 
@@ -31,7 +31,7 @@ class EllipseSection(Section):
 class NoiseSection(Section):
     receptors: Any
     limit_db: Number | None = None
-    sound_power_db: Number | list[Number]
+    sound_power_db: Annotated[list[Number], BeforeValidator(as_list)]
     ground: Number = Noise.ground
     height_m: Number = 4
     temperature_c: Number = Noise.temperature_c
