@@ -7,8 +7,8 @@ from endowake_jax.api import assess
 from endowake_jax.arrays import Floats
 from endowake_jax.flow.scores import Scores
 from endowake_jax.model.layouts import Points
-from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import BOUNDARY_TOLERANCE_M
+from endowake_jax.rules import complaints
 
 from .run import Run
 
@@ -17,8 +17,8 @@ def take_start(run: Run, xy_m: Floats, lattice: dict[str, float] | None = None) 
     """Keep a feasible layout where it stands, and give a method on candidates the nearest ones."""
     problem, scores = run.problem, assess(run.problem, Points.single(xy_m))
     run.starts_m.append(xy_m)
-    if problem.layout.pattern == "grid" and lattice is None:
-        return scores  # the search tells whether it lies on a lattice
+    if problem.layout.pattern == "grid":
+        return scores  # the search tells from the coordinates whether it lies on a lattice
     sites, moved_m = None, np.inf
     if not run.anywhere and run.instance.size:
         distance, nearest = KDTree(run.instance.xy_m).query(xy_m)
@@ -26,26 +26,13 @@ def take_start(run: Run, xy_m: Floats, lattice: dict[str, float] | None = None) 
             sites, moved_m = nearest, distance.max(initial=0)
     on_candidates = moved_m <= BOUNDARY_TOLERANCE_M
     if scores.feasible[0] and not on_candidates:
-        run.offer_layout(xy_m, lattice=lattice)
+        run.offer_layout(xy_m)
         run.start = run.best
     if sites is not None:
         run.offer(sites)
         run.start = run.best
     if not scores.feasible[0]:
         moved = f"Its turbines are moved, by up to {moved_m:.1f} m, onto candidate sites."
-        rules = " and ".join(_broken(problem, xy_m, rule) for rule in scores.broken(0))
+        rules = " and ".join(f"the {name} ({how})" for name, how in complaints(problem, xy_m).items())
         run.note(f"The start breaks {rules}. {'It is not kept.' if sites is None else moved}")
     return scores
-
-
-def _broken(problem: Problem, xy_m: Floats, rule: str) -> str:
-    rules = problem.layout
-    if rule == "count":
-        most = "any number" if rules.max_turbines is None else rules.max_turbines
-        allowed = most if most == rules.min_turbines else f"{rules.min_turbines} to {most}"
-        return f"the count (it has {len(xy_m)} turbines, not {allowed})"
-    if rule == "separation":
-        others = np.vstack([xy_m, problem.existing_m]) if problem.existing else xy_m
-        least_m = KDTree(others).query(xy_m, 2)[0][:, 1].min()
-        return f"the separation (two turbines are {least_m:.3f} m apart, not {problem.separation_m:.3f} m)"
-    return f"the {rule} (a turbine stands where the site allows none)"

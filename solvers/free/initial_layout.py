@@ -9,35 +9,59 @@ from endowake_jax.arrays import Floats
 from ..core.clock import Clock
 from ..core.run import Run
 from .anneal.lattice_search import lattice_modes, lattice_of
+from .geometry.move_tests import thin
 from .geometry.packing import pack, rows, spread_layout
 from .geometry.site import Site
-from .polish.descent import repair
+from .polish.descent import RULED_EVALUATIONS, repair
 
 _ATTEMPTS = 300  # at a count that must be reached, where no time limit was given
 _ATTEMPTS_TO_GROW = 60
+_REPAIR_SHARE = 0.1
 
 
 def repaired_starts(run: Run, site: Site, on_lattice: bool) -> list[Floats]:
-    """The user's layouts, moved as little as it takes to keep the rules."""
+    """The user's layouts, moved as little as it takes to keep the rules.
+
+    One that keeps only the boundary and the separation is still a place for the annealer to begin.
+    """
     starts = []
     for xy_m in run.starts_m:
         xy = given = site.diameters(xy_m)
         lattice = lattice_of(xy, site.separation) if on_lattice else None
         if on_lattice and lattice is None:
             run.note("The start is not used: the pattern is a grid, and the start lies on no lattice.")
-        if (
-            site.fewest <= len(xy) <= site.most
-            and not site.allows(xy)
-            and (lattice is not None or not on_lattice)
-        ):
-            modes = None if lattice is None else lattice_modes(xy, lattice)
+            continue
+        if not site.fewest <= len(xy) <= site.most:
+            continue
+        modes = None if lattice is None else lattice_modes(xy, lattice)
+        if not site.allows(xy):
             jolt = 0 if on_lattice else np.random.default_rng(0).normal(size=xy.shape) * 1e-9  # parts twins
             xy = repair(site, xy + jolt, modes, lambda: not run.clock.left)[0]
-        if site.allows(xy) and (lattice is not None or not on_lattice):
-            starts.append(xy)
+        if site.allows(xy):
+            starts.append(xy := within_rules(site, xy, run.clock, modes))
             if (moved_m := np.hypot(*(xy - given).T).max(initial=0) * site.diameter_m) > 0.2:
                 run.note(f"The start's turbines are moved, by up to {moved_m:.1f} m, to keep the rules.")
     return starts
+
+
+def within_rules(site: Site, xy: Floats, clock: Clock, modes: Floats | None = None) -> Floats:
+    """The layout moved to keep the rules that are not built in, if a short repair does that."""
+    if not site.broken(xy):
+        return xy
+    clock = clock.share(_REPAIR_SHARE * clock.left)
+    moved = repair(site, xy, modes, lambda: not clock.left, RULED_EVALUATIONS, site.rules)[0]
+    return moved if site.allows(moved) and not site.broken(moved) else xy
+
+
+def legal_part(site: Site, xy: Floats) -> Floats:
+    """The layout less the turbines that do most to break the rules that are not built in."""
+    if not site.rules:
+        return xy
+    xy = np.array(xy, order="C")
+    xy = xy[: thin(site.move_tests, xy, 0)]
+    while len(xy) and site.broken(xy):
+        xy = xy[:-1]
+    return xy
 
 
 def first_layout(run: Run, site: Site, starts: list[Floats]) -> tuple[Site, Floats | None]:

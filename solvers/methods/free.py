@@ -7,30 +7,26 @@ import numpy as np
 
 from endowake_jax import limits
 from endowake_jax.arrays import Floats
+from endowake_jax.flow.evaluator import form_of
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Area
 
 from ..core.instance import site_bound
-from ..core.run import Infeasible, Run
-from ..free.anneal.chain import Chain, Solution
-from ..free.anneal.jobs import free_job, lattice_job
-from ..free.anneal.lattice_search import prepare_lattices
-from ..free.anneal.moves import Space
-from ..free.anneal.successive_halving import SuccessiveHalving
-from ..free.anneal.tables import tabulate
+from ..core.run import Best, Infeasible, Run
+from ..free.anneal.chain import Solution
 from ..free.geometry.site import Site
-from ..free.initial_layout import denser, first_lattice, first_layout, repaired_starts
-from ..free.polish.selection import Selection
+from ..free.initial_layout import first_lattice, first_layout, legal_part, repaired_starts, within_rules
+from ..free.polish.selection import Selection, keep_lattice_starts
+from ..free.search import Search, explain_failure
 
 _MOVES_A_TURBINE = 400_000  # where neither moves nor a time limit are given
-_PACKING_SHARE = 0.25
 
 
 def refusal(problem: Problem) -> str | None:
     """Why the turbines cannot be placed freely, if they cannot."""
     if not isinstance(problem.site, Area) or problem.site.candidates is not None:
         return "the free-position search needs a site with a boundary and no list of candidates"
-    if problem.summed is None:
+    if not form_of(problem).continuous:
         return "the free-position search needs a fitted kernel, and this one has the paper's numbers only"
     return None
 
@@ -44,24 +40,40 @@ def preferred(run: Run) -> str | None:
 def solve(run: Run) -> None:
     """Find a first layout, anneal for the moves or the time allowed, and polish."""
     site, on_lattice = _site(run), run.problem.layout.pattern == "grid"
+    if on_lattice:
+        keep_lattice_starts(run, site)
     starts = repaired_starts(run, site, on_lattice)
     site, first = first_lattice(run, site) if on_lattice else first_layout(run, site, starts)
     if first is None:
         return
     selection = Selection(run, site)
-    for xy in (*starts, first, first[: site.fewest]):
-        selection.offer(xy)
+    selection.open([*starts, legal_part(site, first), first[: site.fewest]])
+    if run.best is None and not on_lattice:
+        selection.offer(within_rules(site, first[: site.fewest], run.clock))
     if run.closed or not site.most:
         return
-    run.clock.check()
-    moves = run.options.moves or (math.inf if run.timed else _MOVES_A_TURBINE * max(site.most, 10))
-    finalists, share = _anneal(run, selection, starts, first, moves)
-    if not run.closed:
-        selection.finish(finalists, moves if moves == math.inf else share * moves)
-    if run.best is None:
+    moves: float | None = run.options.moves
+    if moves is None:
+        moves = math.inf if run.timed else _MOVES_A_TURBINE * max(site.most, 10)
+    if moves and run.clock.left:
+        Search(selection, moves).solve(starts, first)
+    elif run.best is None:
+        explain_failure(run, site, first[: site.fewest], [first])
+    else:
+        run.count("moves", 0)
+        selection.finish([Solution(0.0, site.diameters(run.best.xy_m))], 0)
+    if run.best is None and on_lattice:
         run.note(f"No regular grid was found for {site.fewest} turbines; lower the count or the separation.")
     if moves == math.inf and not run.closed and not run.clock.interrupted:
         run.clock.expire()
+
+
+def polish_layout(run: Run, xy_m: Floats, evaluations: int = 150) -> Best | None:
+    """A layout moved uphill under `run.objective`, within all the rules, the pattern and `run.clock`.
+
+    The turbines keep their order, and the run is offered nothing. None if no legal layout results.
+    """
+    return Selection(run, Site.of(run.problem)).polished(xy_m, evaluations)
 
 
 def _site(run: Run) -> Site:
@@ -72,41 +84,10 @@ def _site(run: Run) -> Site:
             f"{site.fewest} turbines cannot stand {site.separation:g} D apart on the site: "
             f"by its area and perimeter there is room for at most {site.most}."
         )
+    nothing = np.zeros((0, 2))
+    for rule in site.broken(nothing):
+        raise Infeasible(f"The {rule.name} limit is broken with no new turbine: {rule.explain(nothing)}.")
     limits.within(site.most, limits.TURBINES, "turbines", "set max_turbines")
     if site.most != problem.layout.max_turbines:
         run.site_bound = site_bound(replace(problem, layout=replace(problem.layout, max_turbines=site.most)))
     return site
-
-
-def _anneal(
-    run: Run, selection: Selection, starts: list[Floats], first: Floats, moves: float
-) -> tuple[list[Solution], float]:
-    """The best layouts, and the share of the budget that was left for their polish."""
-    site, clock = selection.site, run.clock.share(run.clock.left)
-    tables = tabulate(run.problem, site, selection.by_reference, clock.check)
-    space = Space(tables, site.boundary, site.spots, site.fewest, site.most, site.separation)
-
-    def improved(found: Solution) -> None:
-        if not run.closed:
-            selection.offer(found.xy)
-        if run.closed:
-            clock.expire()
-
-    search, chain = SuccessiveHalving(space, run.seed, improved), Chain(space, np.random.default_rng(0))
-    chain.prepare(run.clock.check)
-    try:
-        if selection.on_lattice:
-            starts, job = starts + [first] * (len(first) >= site.fewest), lattice_job(site)
-        else:
-            temperatures, quick = search.pilot(first, moves, clock)
-            starts = [*starts, quick.xy]
-            if len(first) <= len(quick.xy) < site.most:
-                first = denser(site, quick.xy, run.seed, clock.share(_PACKING_SHARE * clock.left))
-                starts += [first] * (len(first) > len(quick.xy))
-            job = free_job(site, first, temperatures)
-        prepare_lattices(chain, run.clock.check)
-        share = selection.reserve(clock.left * search.rate if moves == math.inf else moves)
-        starts = [chain.take(xy) for xy in starts]
-        return search.run(job, starts, moves - search.made, clock.share((1 - share) * clock.left)), share
-    finally:
-        run.count("moves", search.made)

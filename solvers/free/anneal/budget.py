@@ -26,12 +26,12 @@ class Budget:
         spent = self.clock.elapsed / self.clock.seconds
         return spent if self.timed else max(self.done / max(self.moves, 1), (spent - _LATE) / (1 - _LATE))
 
-    def until(self, end: float, turbines: int) -> Iterator[tuple[float, int]]:
+    def until(self, end: float, effort: int) -> Iterator[tuple[float, int]]:
         """Short stretches up to the progress `end`: how far on each is, from 0 to 1, and its moves.
 
-        The caller adds what it really made to `done`.
+        A move takes the time of `effort` pairs of turbines. The caller adds what it really made to `done`.
         """
         begin = self.progress
-        moves = int(min(self.moves * (end - begin) / 40, _PAIRS_A_CALL / (turbines + 30))) + 1
+        moves = int(min(self.moves * (end - begin) / 40, _PAIRS_A_CALL / effort)) + 1
         while (now := self.progress) < end:
             yield (now - begin) / (end - begin), moves

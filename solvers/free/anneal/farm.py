@@ -138,14 +138,23 @@ def _cell(raster: Raster, x: float, y: float) -> tuple[int, int, float, float]:
 
 
 @inlined
+def _bilinear(values: Floats, i: int, k: int, u: float, v: float) -> float:
+    west = (1 - v) * values[i, k, 0] + v * values[i, k + 1, 0]
+    east = (1 - v) * values[i + 1, k, 0] + v * values[i + 1, k + 1, 0]
+    return float((1 - u) * west + u * east)
+
+
+@inlined
 def _net_power(tables: Tables, farm: Farm, x: float, y: float) -> float:
     """Draft a turbine at this place, under `incoming`, as the next number. Its power less its cost."""
     j, slots, incoming, g = farm.count[0], tables.slots, farm.incoming, tables.gain.values
     i, k, u, v = _cell(tables.gain, x, y)
-    gain = (1 - u) * ((1 - v) * g[i, k, 0] + v * g[i, k + 1, 0])
-    gain += u * ((1 - v) * g[i + 1, k, 0] + v * g[i + 1, k + 1, 0])
-    farm.gain[j] = gain
+    gain = _bilinear(g, i, k, u, v)
     farm.curve[j] = curve = _CURVE * ((i + (u > 0.5)) * g.shape[1] + k + (v > 0.5))
+    if len(tables.cost.values):
+        i, k, u, v = _cell(tables.cost, x, y)
+        gain -= _bilinear(tables.cost.values, i, k, u, v)
+    farm.gain[j] = gain
 
     for at in range(LANES, slots + 2 * LANES, LANES):
         e = load(incoming, at) + load(incoming, ROW + at)

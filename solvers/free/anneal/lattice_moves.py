@@ -11,9 +11,11 @@ import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.jit import inlined, scalar
+from endowake_jax.rules.rule import CLEAR
 
 from ...core.random import uniform
 from ..geometry.boundary_index import project
+from ..geometry.move_tests import apply, follow, thin, trial_penalty
 from .farm import Farm, add, build, remove, weakest
 from .moves import Space
 
@@ -41,9 +43,9 @@ class LatticeSearch(NamedTuple):
 CURRENT, TRIAL, BEST = 0, 1, 2
 
 
-def most_points(turbines: int) -> int:
-    """The most points that a lattice may have on the ground, for so many turbines."""
-    return turbines + max(2, turbines // (_VACANT - 1))
+def most_points(space: Space) -> int:
+    """The most points that a lattice may have on the ground. Under further rules a third may stay empty."""
+    return space.most + max(2, space.most // (2 if len(space.rules.calls) else _VACANT - 1))
 
 
 @inlined
@@ -73,12 +75,14 @@ def _list_points(space: Space, search: LatticeSearch, lattice: Floats) -> int:
     if not (spacing >= space.separation and i_half * j_half < 2_500 * len(points)):
         return 2 * len(points)
     count = 0
+    apply(space.rules, CLEAR, 0, 0.0, 0.0)
     for i in range(math.ceil(i_mid - i_half), math.floor(i_mid + i_half) + 1):
         for j in range(math.ceil(j_mid - j_half), math.floor(j_mid + j_half) + 1):
             x, y = lattice[0, 0] + i * ux + j * vx, lattice[0, 1] + i * uy + j * vy
             on_x, on_y = project(boundary, x, y)
             pulled = math.sqrt((on_x - x) ** 2 + (on_y - y) ** 2)
-            if pulled <= min(search.pull * spacing, (spacing - space.separation) / 2):
+            near = pulled <= min(search.pull * spacing, (spacing - space.separation) / 2)
+            if near and trial_penalty(space.rules, on_x, on_y, 0.0) <= 0:
                 if count < len(points):
                     points[count, 0], points[count, 1] = on_x, on_y
                 count += 1
@@ -87,18 +91,28 @@ def _list_points(space: Space, search: LatticeSearch, lattice: Floats) -> int:
 
 @scalar
 def build_lattice(space: Space, search: LatticeSearch, farm: Farm, lattice: Floats) -> float:
-    """Set the farm to a lattice's layout, and return its value."""
+    """Set the farm to a lattice's layout, and return its value, which is very low if it breaks a rule."""
     count = _list_points(space, search, lattice)
     if count < space.fewest or count > len(search.points):
         return WRONG_COUNT * max(space.fewest - count, count - len(search.points))
-    value = build(space.tables, farm, search.points[:count])
-    for standing in range(count, max(space.fewest, min(count - 2, count - count // _VACANT)), -1):
-        poorest = weakest(space.tables, farm)
+    tables, points, ruled = space.tables, search.points, len(space.rules.calls) > 0
+    fewest = max(space.fewest, min(count - 2, count - count // (3 if ruled else _VACANT), space.most))
+    if ruled:
+        count = thin(space.rules, points[:count], fewest)
+    value = build(tables, farm, points[:count])
+    while count > fewest:
+        poorest = weakest(tables, farm)
         x, y = farm.x[poorest], farm.y[poorest]
-        was = remove(space.tables, farm, poorest)
+        was = remove(tables, farm, poorest)
         value -= was
-        if was > 0 and standing <= space.most:
-            return value + add(space.tables, farm, x, y)
+        if was > 0 and count <= space.most:
+            value += add(tables, farm, x, y)
+            break
+        count -= 1
+    if ruled:
+        for j in range(count):
+            points[j, 0], points[j, 1] = farm.x[len(tables.owned_xy) + j], farm.y[len(tables.owned_xy) + j]
+        value -= follow(space.rules, points[:count])
     return value
 
 

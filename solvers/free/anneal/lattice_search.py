@@ -19,24 +19,25 @@ from .lattice_moves import (
     build_lattice,
     most_points,
 )
+from .moves import Space
 
+_RULED_EFFORT = 10  # a lattice that must be thinned to keep further rules counts as so many
 _OFF_LATTICE_D = 1e-3
 _HOT, _COLD = 3e-3, 3e-5  # of one free turbine's power, for each root of the count
 
 
 def prepare_lattices(chain: Chain, check: Callable[[], None]) -> None:
     """Compile before anything is timed, in steps between which `check` may raise."""
-    search = _new_search(chain.space.most, 1.0, 0.0)
+    search = _new_search(chain.space, 1.0, 0.0)
     check()
     build_lattice(chain.space, search, chain.farm, search.lattices[CURRENT])
     check()
     anneal_lattice(chain.space, search, chain.farm, chain.state, 0, 0.0, True)
 
 
-def _new_search(turbines: int, area: float, pull: float) -> LatticeSearch:
-    return LatticeSearch(
-        np.zeros((3, 3, 2)), np.full(3, -np.inf), np.zeros((most_points(turbines), 2)), area, pull
-    )
+def _new_search(space: Space, area: float, pull: float) -> LatticeSearch:
+    points = np.zeros((most_points(space), 2))
+    return LatticeSearch(np.zeros((3, 3, 2)), np.full(3, -np.inf), points, area, pull)
 
 
 def search_lattice(
@@ -47,10 +48,11 @@ def search_lattice(
     None if no lattice gave the count. `pull` is as in `LatticeSearch`.
     """
     space = chain.space
-    search, moves_each = _new_search(space.most, area, pull), space.most + 20
+    search = _new_search(space, area, pull)
+    moves_each = (space.most + 20) * (_RULED_EFFORT if len(space.rules.calls) else 1)
 
     def run(until: float, afresh: bool) -> None:
-        for progress, moves in budget.until(until, space.most):
+        for progress, moves in budget.until(until, chain.effort):
             steps = math.ceil(moves / moves_each)
             temperature = 0.0 if afresh else _HOT * (_COLD / _HOT) ** progress * math.sqrt(space.most)
             anneal_lattice(space, search, chain.farm, chain.state, steps, temperature, afresh)
@@ -62,11 +64,8 @@ def search_lattice(
         anneal_lattice(space, search, chain.farm, chain.state, 1, 0.0, True)
         run((budget.progress + end) / 2, True)
     run(end, False)
-    return (
-        chain.found()
-        if build_lattice(space, search, chain.farm, search.lattices[BEST]) > WRONG_COUNT
-        else None
-    )
+    value = build_lattice(space, search, chain.farm, search.lattices[BEST])
+    return chain.found() if value > WRONG_COUNT else None
 
 
 def lattice_of(xy: Floats, separation: float) -> Floats | None:

@@ -7,9 +7,11 @@ import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.jit import inlined, scalar
+from endowake_jax.rules.rule import ADD, REMOVE
 
 from ...core.random import uniform
 from ..geometry.boundary_index import BoundaryIndex, project
+from ..geometry.move_tests import MoveTests, apply, trial_penalty
 from .farm import Farm, add, crowded, marginal_value, remove
 from .tables import Tables
 
@@ -31,6 +33,7 @@ class Space(NamedTuple):
     fewest: int
     most: int
     separation: float
+    rules: MoveTests
 
 
 @inlined
@@ -55,16 +58,20 @@ def anneal(
     """Make `visits` · TRIES Metropolis moves, and return how many visits took a turbine far.
 
     `memory` holds a value for each spot, `state` is the generator's, and `stride` scales the steps.
-    A visit may also leave its turbine out, or bring a new one, as the count allows.
+    A visit may also leave its turbine out, or bring a new one, as the count allows, and does so while
+    the count is out of range. A rule that is not built in is a penalty, and is asked only about moves that
+    would otherwise be accepted.
     """
-    tables, owned, travelled = space.tables, len(space.tables.owned_xy), 0
+    tables, rules, owned, travelled = space.tables, space.rules, len(space.tables.owned_xy), 0
     for _ in range(visits):
         count = farm.count[0] - owned
         j = int(uniform(state) * (count + (count < space.most) * (1 + count // 8)))
-        stands, x, y, value = j < count, 0.0, 0.0, 0.0
+        stands, x, y, value = j < count, 0.0, 0.0, -math.inf if count < space.fewest else 0.0
         if stands:
             x, y = farm.x[owned + j], farm.y[owned + j]
-            value = remove(tables, farm, owned + j)
+            value = remove(tables, farm, owned + j) - apply(rules, REMOVE, j, x, y)
+        if count > space.most:
+            continue
         was_x, was_y, stood = x, y, stands
         if stands and count > space.fewest and value < -temperature * math.log(uniform(state)):
             stands, value = False, 0.0
@@ -78,11 +85,15 @@ def anneal(
                 to_x, to_y = project(space.boundary, to_x, to_y)
             blocked = crowded(farm, owned, to_x, to_y, space.separation)
             offered = -math.inf if blocked else marginal_value(tables, farm, to_x, to_y, 0.0)
+            needed = math.inf if blocked else value + temperature * math.log(uniform(state))
+            if offered > needed:
+                offered -= trial_penalty(rules, to_x, to_y, offered - needed)
+                if offered > needed:
+                    stands, x, y, value = True, to_x, to_y, offered
             if spot >= 0:
                 memory[spot] = offered
-            if not blocked and offered > value + temperature * math.log(uniform(state)):
-                stands, x, y, value = True, to_x, to_y, offered
         if stands:
             add(tables, farm, x, y)
+            apply(rules, ADD, 0, x, y)
             travelled += stood and (x - was_x) ** 2 + (y - was_y) ** 2 > _TRAVELLED_D**2
     return travelled

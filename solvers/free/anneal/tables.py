@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.flow.evaluator import summed_evaluator
 from endowake_jax.model.problem import Problem
+from endowake_jax.objective import Objective
 from endowake_jax.simd import LANES
 
 from ..geometry.site import Site
@@ -33,6 +34,7 @@ _FAINT = 3e-3  # of the deficit on the axis
 _DEFICITS = np.linspace(0, 1, 81) ** 2
 _RARE, _DEEPEST = 0.35, 0.62  # deficits that few layouts have, and that the fit takes as the worst
 _CURVE_NODES = 600
+_COST_NODES, _COST_STEP_D = 250_000, 0.05
 _BACKGROUND_VALUES = 4_000_000
 _BACKGROUND_STEP_D = 0.3
 
@@ -61,14 +63,18 @@ class Tables(NamedTuple):
     curves: Floats
     """(nodes of `gain`, then owned turbines; 2 + DEGREE; row): where loss starts, its span, its terms."""
     gain: Raster
-    """A free turbine's power less its cost."""
+    """A free turbine's power less the least cost."""
+    cost: Raster
+    """What each place costs above the least. Empty if all cost the same."""
     background: Raster
     owned_xy: Floats
     owned_e: Floats
     unit_kw: float
 
 
-def tabulate(problem: Problem, site: Site, by_reference: bool, check: Callable[[], None]) -> Tables:
+def tabulate(
+    problem: Problem, objective: Objective, site: Site, by_reference: bool, check: Callable[[], None]
+) -> Tables:
     """The summed form, or with `by_reference` the same around the reference model's own lone wake.
 
     The far wake decides between good layouts, and there a fit is least like its reference.
@@ -88,7 +94,12 @@ def tabulate(problem: Problem, site: Site, by_reference: bool, check: Callable[[
     power = np.concatenate([on_ring(power_kw(problem, site, block, _DEFICITS**2)) for block in blocks])
     free = power[..., 0].sum(axis=1)
     unit_kw = float(free.mean()) or 1.0
-    gain.values[..., 0] = ((free - np.max(problem.site.cost_kw)) / unit_kw).reshape(gain.values.shape[:2])
+    cost, nodes = _raster(bounds, _COST_NODES, _COST_STEP_D)
+    cost_kw = objective.place_kw(site.metres(nodes))
+    gain.values.flat = (free - cost_kw.min()) / unit_kw
+    cost.values.flat = (cost_kw - cost_kw.min()) / unit_kw
+    if not cost.values.any():
+        cost = cost._replace(values=cost.values[:0])
 
     owned_xy, owned_e = np.zeros((0, 2)), np.zeros((0, slots))
     for group in model.owned:
@@ -108,7 +119,9 @@ def tabulate(problem: Problem, site: Site, by_reference: bool, check: Callable[[
     wake = _wake(lone_wake(problem, by_reference), slots, float(np.linalg.norm(np.ptp(corners, axis=0))))
     curves = np.moveaxis(_fit((power[..., :1] - power) / unit_kw), -1, 1)
     north_slot = -first_deg * slots / 360 % slots
-    return Tables(*wake, slots, north_slot, _row(curves), gain, background, owned_xy, _row(owned_e), unit_kw)
+    return Tables(
+        *wake, slots, north_slot, _row(curves), gain, cost, background, owned_xy, _row(owned_e), unit_kw
+    )
 
 
 def _ring(direction_deg: Floats) -> tuple[int, float, csr_array]:

@@ -85,7 +85,7 @@ def pack(
 
 
 def _most_crowded(site: Site, xy: Floats, rng: np.random.Generator) -> int:
-    penalty = Penalty(site, len(xy))
+    penalty = Penalty(site, xy)
     penalty(xy)
     each = np.bincount(
         np.concatenate(np.divmod(penalty.pairs, len(xy))), np.tile(penalty.overlap, 2), len(xy)

@@ -4,7 +4,7 @@ An iteration is linear in the turbines. Only near pairs are constraints, and the
 by projection, which is smooth at corners too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,29 +12,56 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Floats
+from endowake_jax.rules import Rule
 
 from ..geometry.boundary_index import project_all
 from ..geometry.site import Site
 
-Objective = Callable[[Floats], tuple[float, Floats]]
+ValueAndSlope = Callable[[Floats], tuple[float, Floats]]
 """From a layout to its value and gradient."""
+
+RULED_EVALUATIONS = 150
+"""For a repair that asks the rules that are not built in, which is slow."""
 
 _MARGIN_D = 1e-7  # aimed for beyond the separation, so that it is reached in finitely many steps
 _STIFFNESS = 10.0  # per D², where the steepest slope is 1 per D
 _ROUNDS = 12
 _MET_D = 1e-6
+_RULE_MARGIN_D = 1e-5
 
 
 class _Done(Exception):
     """Ends a minimisation from within."""
 
 
-class Penalty:
-    """Half the summed squares by which a layout breaks the rules, each shifted by its multiplier."""
+class _RulePenalty:
+    """A rule's constraints, scaled so that the worst of them changes by about 1 in a step of 1 D."""
 
-    def __init__(self, site: Site, turbines: int) -> None:
-        self.site = site
-        self.edge_shift: Floats = np.zeros((turbines, 2))
+    def __init__(self, site: Site, rule: Rule, xy: Floats) -> None:
+        self.site, self.rule = site, rule
+        values, pull_back = rule.constraints(site.metres(xy))
+        worst = np.arange(len(values)) == (values.argmax() if len(values) else 0)
+        steepest = float(np.abs(pull_back(worst.astype(np.float64))).max(initial=0)) * site.diameter_m
+        self.scale = 1 / float(np.clip(steepest, 0.02, 50))
+        self.shift = self.over = np.zeros(len(values))
+
+    def __call__(self, xy: Floats) -> tuple[float, Floats]:
+        values, pull_back = self.rule.constraints(self.site.metres(xy))
+        self.over = np.maximum(self.scale * values + _RULE_MARGIN_D + self.shift, 0)
+        if not self.over.any():
+            return 0.0, np.zeros_like(xy)
+        return float(self.over @ self.over) / 2, pull_back(self.over) * (self.scale * self.site.diameter_m)
+
+
+class Penalty:
+    """Half the summed squares by which a layout breaks the rules, each shifted by its multiplier.
+
+    The boundary and the separation always count, and of the other rules those in `rules`.
+    """
+
+    def __init__(self, site: Site, xy: Floats, rules: Sequence[Rule] = ()) -> None:
+        self.site, self.rules = site, [_RulePenalty(site, rule, xy) for rule in rules]
+        self.edge_shift: Floats = np.zeros((len(xy), 2))
         self.pair_shift: dict[int, float] = {}
 
     def __call__(self, xy: Floats) -> tuple[float, Floats]:
@@ -54,13 +81,18 @@ class Penalty:
         slope = self.outside.copy()
         np.add.at(slope, j, push)
         np.subtract.at(slope, i, push)
-        return float((self.outside**2).sum() + (self.overlap**2).sum()) / 2, slope
+        value = float((self.outside**2).sum() + (self.overlap**2).sum()) / 2
+        for more, more_slope in (rule(xy) for rule in self.rules):
+            value, slope = value + more, slope + more_slope
+        return value, slope
 
     @property
     def none(self) -> bool:
         """Whether the last layout kept the rules. Only without multipliers."""
         return bool(
-            (self.overlap <= _MARGIN_D).all() and (np.hypot(*self.outside.T) <= self.site.stray).all()
+            (self.overlap <= _MARGIN_D).all()
+            and (np.hypot(*self.outside.T) <= self.site.stray).all()
+            and all((rule.over <= 0.9 * _RULE_MARGIN_D).all() for rule in self.rules)
         )
 
     def update(self, xy: Floats) -> float:
@@ -70,15 +102,21 @@ class Penalty:
         changes = [shifts.get(pair, 0) - self.pair_shift.get(pair, 0) for pair in shifts | self.pair_shift]
         change = np.abs(np.append(self.outside - self.edge_shift, changes)).max()
         self.edge_shift, self.pair_shift = self.outside, {pair: s for pair, s in shifts.items() if s}
+        for rule in self.rules:
+            change, rule.shift = max(change, np.abs(rule.over - rule.shift).max(initial=0)), rule.over
         return float(change)
 
     def stiffen(self, factor: float) -> None:
         """Keep the multipliers as they are while the penalty grows."""
         self.edge_shift = self.edge_shift / factor
         self.pair_shift = {pair: shift / factor for pair, shift in self.pair_shift.items()}
+        for rule in self.rules:
+            rule.shift = rule.shift / factor
 
 
-def _descend(function: Objective, xy: Floats, modes: Floats | None, scale: float, **options: float) -> Floats:
+def _descend(
+    function: ValueAndSlope, xy: Floats, modes: Floats | None, scale: float, **options: float
+) -> Floats:
     """The lowest point that L-BFGS-B visits, with a first step of length `scale`."""
     lowest, best = np.inf, xy
 
@@ -105,12 +143,16 @@ def repair(
     modes: Floats | None = None,
     stop: Callable[[], bool] = lambda: False,
     evaluations: int = 3_000,
+    rules: Sequence[Rule] = (),
 ) -> tuple[Floats, float]:
     """Move turbines a little until they keep the rules. Returns the layout and the penalty left, 0 if so.
 
     `modes`, orthonormal columns of (turbines, modes), span the ways in which they may move together.
+    `rules` are kept besides the boundary and the separation.
     """
-    penalty = Penalty(site, len(xy))
+    if not len(xy):
+        return xy, 0.0
+    penalty = Penalty(site, xy, rules)
 
     def function(at: Floats) -> tuple[float, Floats]:
         if stop():
@@ -118,24 +160,20 @@ def repair(
         value, slope = penalty(at)
         return -np.inf if penalty.none else value / _MARGIN_D**2, slope / _MARGIN_D**2
 
-    xy = (
-        _descend(function, xy, modes, np.sqrt(penalty(xy)[0]), ftol=1e-5, maxfun=evaluations)
-        if len(xy)
-        else xy
-    )
+    xy = _descend(function, xy, modes, np.sqrt(penalty(xy)[0]), ftol=1e-5, maxfun=evaluations)
     left = penalty(xy)[0]
     return xy, 0.0 if penalty.none else left
 
 
 def polish(
     site: Site,
-    objective: Objective,
+    objective: ValueAndSlope,
     xy: Floats,
     evaluations: int,
     modes: Floats | None = None,
     stop: Callable[[], bool] = lambda: False,
 ) -> Floats:
-    """Climb from a feasible layout toward a local maximum, and return a feasible one.
+    """Climb toward a local maximum, and return a layout that keeps every rule, or else `xy` itself.
 
     It ends after about so many `evaluations`, or once `stop()` is true. `modes` is as for `repair`.
     """
@@ -143,7 +181,7 @@ def polish(
     steepest, used = float(np.abs(slope).max(initial=0)), 1
     if not steepest > 0:
         return xy
-    penalty, stiffness, at, before = Penalty(site, len(xy)), _STIFFNESS, xy, np.inf
+    penalty, stiffness, at, before = Penalty(site, xy, site.rules), _STIFFNESS, xy, np.inf
     if modes is None:  # at the edge, the slope itself tells the multiplier
         penalty.edge_shift = slope / (steepest * stiffness)
         penalty.update(xy)
@@ -165,5 +203,5 @@ def polish(
             stiffness *= 3
             penalty.stiffen(3)
         before = change
-    at, left = repair(site, at, modes)
-    return xy if left else at
+    at = repair(site, at, modes, evaluations=RULED_EVALUATIONS if site.rules else 3_000, rules=site.rules)[0]
+    return at if site.allows(at) and not site.broken(at) else xy

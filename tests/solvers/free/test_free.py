@@ -10,7 +10,7 @@ import pytest
 import shapely
 from endowake_jax.solvers import Options, solve
 from endowake_jax.solvers.free.anneal import successive_halving
-from endowake_jax.solvers.free.polish import selection
+from endowake_jax.solvers.free.polish import merit
 from free_sites import AWKWARD, D, problem_on, rose, sloping
 from scipy.spatial.distance import cdist, pdist
 
@@ -171,7 +171,7 @@ def test_no_time_still_gives_a_layout_and_an_interrupt_is_heard():
 
 
 def test_a_slow_reference_chooses_only_at_the_end(monkeypatch):
-    monkeypatch.setattr(selection, "_QUICK_MOVES", 0)
+    monkeypatch.setattr(merit, "_QUICK_MOVES", 0)
     problem = problem_on(AWKWARD, 8, reference=IEA37)
     late = solved(problem)
     assert late.chosen_by == "reference"

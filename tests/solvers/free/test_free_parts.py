@@ -17,6 +17,7 @@ from free_sites import AWKWARD, D, problem_on, rose, sloping
 
 import endowake_jax as ew
 from endowake_jax.flow.evaluator import summed_evaluator
+from endowake_jax.objective import objective_of
 from endowake_jax.references.power import reference_power
 
 ROW = np.column_stack([np.full(6, -3.0), np.arange(6) * 4.0]) * D
@@ -26,8 +27,8 @@ SQUARE = shapely.box(0, 0, 22 * D, 22 * D)
 
 def chain_on(problem, by_reference=False):
     site = Site.of(problem)
-    tables = tabulate(problem, site, by_reference, lambda: None)
-    space = Space(tables, site.boundary, site.spots, site.fewest, site.most, site.separation)
+    tables = tabulate(problem, objective_of(problem), site, by_reference, lambda: None)
+    space = Space(tables, site.boundary, site.spots, site.fewest, site.most, site.separation, site.move_tests)
     return site, Chain(space, np.random.default_rng(0))
 
 
@@ -96,20 +97,20 @@ def test_projection_agrees_with_shapely(shape):
     assert step[close] == pytest.approx(distance[close], abs=1e-9)
 
 
-def test_the_room_holds_every_packing_known():
+def test_the_capacity_bound_holds_every_packing_known():
+    def bound(shape):
+        return capacity_bound(ew.Area(shape).widest, 500)
+
     for side, count in ((0.7, 1), (0.71, 2), (1, 4), (2**0.5, 5), (2, 9), (4, 25), (5, 36)):
-        assert count <= capacity_bound(shapely.box(0, 0, 500 * side, 500 * side), 500) <= 1.2 * count + 1
+        assert count <= bound(shapely.box(0, 0, 500 * side, 500 * side)) <= 1.2 * count + 1
     for rows in range(2, 9):  # triangles meet the inequality exactly
         side = 500 * (rows - 1)
-        triangle = shapely.Polygon([(0, 0), (side, 0), (side / 2, side * 3**0.5 / 2)])
-        assert capacity_bound(triangle, 500) == rows * (rows + 1) // 2
-    assert (
-        capacity_bound(shapely.box(0, 0, 4999.85, 0.01), 500) == 11
-    )  # the last two stand within `score`'s tolerance
-    assert (
-        capacity_bound(shapely.union_all([shapely.box(x, 0, x + 9, 9) for x in range(0, 5000, 1000)]), 500)
-        == 5
-    )
+        assert (
+            bound(shapely.Polygon([(0, 0), (side, 0), (side / 2, side * 3**0.5 / 2)]))
+            == rows * (rows + 1) // 2
+        )
+    assert bound(shapely.box(0, 0, 4999.85, 0.01)) == 11  # the last two stand within `score`'s tolerance
+    assert bound(shapely.union_all([shapely.box(x, 0, x + 9, 9) for x in range(0, 5000, 1000)])) == 5
 
 
 @pytest.mark.parametrize("seed", range(20))
