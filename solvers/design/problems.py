@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 import shapely
 
+from endowake_jax.arrays import Floats
 from endowake_jax.model.economics import CableEstimate
 from endowake_jax.model.geometry import Buffered
 from endowake_jax.model.problem import Problem
@@ -63,13 +65,21 @@ def stage_problem(problem: Problem, price_per_mwh: float | None = None, cable_ea
     return replace(problem, layout=rules, economics=economics)
 
 
-def clear_of_cables(problem: Problem) -> Problem:
-    """For a free search: the substations, and what cables must avoid, become exclusions."""
+def clear_of_cables(problem: Problem, taken_m: Floats) -> Problem:
+    """For a free search: the substations, and what cables must avoid, become exclusions.
+
+    A substation that a start's turbines, `taken_m`, stand close to gets no more room than they leave it.
+    """
     site, cables = problem.site, problem.cables
     if cables is None or not isinstance(site, Area):
         return problem
-    radius_m = max(SUBSTATION_CLEARANCE_D * problem.turbine.diameter_m - site.setback_m, 1.0)
-    discs = [Buffered(point, radius_m).covering() for point in shapely.points(cables.substations)]
+    room_m = np.linalg.norm(cables.substations[:, None] - taken_m, axis=-1).min(axis=1, initial=np.inf)
+    radii_m = np.minimum(SUBSTATION_CLEARANCE_D * problem.turbine.diameter_m, room_m) - site.setback_m
+    discs = [
+        Buffered(point, radius_m).covering()
+        for point, radius_m in zip(shapely.points(cables.substations), radii_m, strict=True)
+        if radius_m > 1
+    ]
     closed = [
         shape for shape in (*cables.avoid, *discs) if shapely.dwithin(shape, site.usable, site.setback_m)
     ]

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from endowake_jax.api import assess
 from endowake_jax.arrays import Floats
@@ -50,12 +51,14 @@ class Stages:
         self.designs, self.method, self.problem = designs, method, designs.problem
         self._saving = saving and designs.options.moves is None
         self._saved_at, self._parents = -math.inf, dict[bytes, Sequence[int]]()
+        self._taken_m = np.zeros((0, 2))
         self._routed: dict[bytes, Network | None] = {}
 
     def solve(self, starts: Sequence[Start], known_bound: Callable[[Run], None]) -> None:
         """`known_bound` may give the first stage a bound that an earlier solve proved."""
         designs, clock = self.designs, self.designs.clock
         self._parents = {s.xy_m.tobytes(): s.network.parent for s in starts if s.network and s.network.parent}
+        self._taken_m = np.vstack([self._taken_m, *(start.xy_m for start in starts)])
         reserve_s = min(_ROUTING_SHARE * clock.left, ROUTE_SECONDS) if self.problem.cables else 0.0
         try:
             for turn, share in enumerate(self._shares()):
@@ -109,7 +112,7 @@ class Stages:
         return stage
 
     def _ground(self, problem: Problem) -> Problem:
-        return clear_of_cables(problem) if self.designs.anywhere else problem
+        return clear_of_cables(problem, self._taken_m) if self.designs.anywhere else problem
 
     def _take(self, stage: Run, starts: Sequence[Start]) -> None:
         """Each feasible start is a design, and the best of them is the least that the solve returns."""
@@ -163,7 +166,7 @@ class Stages:
         if self.problem.layout.pattern == "grid":
             return [tried for tried in sizes if tried.lattice is not None][:_FINALISTS]
         if not designs.anywhere:
-            return [tried for tried in sizes if tried.sites is not None][:_FINALISTS]
+            return [found for tried in sizes[:_FINALISTS] if (found := _on_candidates(stage, tried))]
         if not designs.cables_priced or stage is designs.first_stage:
             return sizes[:1]
         finalists = map(in_map_order, stage.finalists[:_FINALISTS])
@@ -270,6 +273,13 @@ class Stages:
         no_gain = stage.best is not None and stage.best.value * worth - fixed <= stage.tolerance * worth
         at_the_best = designs.lcoe is not None and designs.lcoe <= price * (1 + 1e-9)
         designs.lcoe_proved = stage.optimal and no_gain and at_the_best and stage.scope == designs.scope
+
+
+def _on_candidates(stage: Run, layout: Best) -> Best | None:
+    """The layout with its turbines in the candidates' order; None for a start that lies off them."""
+    distance_m, sites = KDTree(stage.instance.xy_m).query(layout.xy_m)
+    sites = np.sort(sites)
+    return None if distance_m.any() else layout._replace(xy_m=stage.instance.xy_m[sites], sites=sites)
 
 
 def _reference_kw(stage: Run, layout: Best) -> float | None:
