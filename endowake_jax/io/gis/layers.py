@@ -167,5 +167,9 @@ def _rows(lines: list[str]) -> dict[int, dict[str, Any]]:
         return {i: {"wkt": line} for i, line in enumerate(lines, 1) if i > at + 1 and line.strip()}
     reader, rows = csv.DictReader(lines[at:], delimiter=delimiter), {}
     for row in reader:
-        rows[at + reader.line_num] = row
+        first, *others = row.values()
+        remark = (
+            set(map(str, others)) == {"None"} and len(first.split()) > 2 and not re.search(r"\(\W*\d", first)
+        )
+        rows[at + reader.line_num] = {} if remark else row
     return rows
