@@ -139,8 +139,8 @@ class GaussianFlow:
         live = np.flatnonzero(per_square.any(axis=0))
         per_square, ct, width_d = (a.take(live, axis=1) for a in (per_square, self.ct, self.width_d))
         if self.varies:
-            rows, speed = np.arange(len(ct)), self.speed_ms.reshape(self.free_ms.shape).take(live, axis=1)
-            rise = self._thrust(rows, speed + _NUDGE_MS, live) - self._thrust(rows, speed - _NUDGE_MS, live)
+            every, speed = np.arange(len(ct)), self.speed_ms.reshape(self.free_ms.shape).take(live, axis=1)
+            rise = self._thrust(every, speed + _NUDGE_MS, live) - self._thrust(every, speed - _NUDGE_MS, live)
             ct_slope, width_slope = rise / (2 * _NUDGE_MS) * speed_slope[:, live], _initial_width(ct)[1]
         frame = np.zeros((2, len(per_square)))
         for pairs in reversed(self.stages):

@@ -127,7 +127,7 @@ class Pairs(NamedTuple):
             for along, across in zip(*at, strict=True):
                 behind, beside = along[:count, None] - along, np.abs(across[:count, None] - across)
                 near = (behind > -1) & (beside < _reach(np.maximum(behind, 0), cell_width_d) - 2)
-                reader, source = np.nonzero(near & ~np.eye(*near.shape, dtype=bool))
+                reader, source = np.nonzero(near & ~np.eye(count, len(along), dtype=np.bool_))
                 parts.append([along[source], across[source], along[reader], across[reader], rows + reader])
                 rows += count
         table = np.concatenate(parts, axis=1)
