@@ -106,7 +106,7 @@ def solve(
                 )
             else:
                 for each in starts:
-                    take_start(run, each.xy_m, each.lattice)
+                    take_start(run, each.xy_m)
                 _earlier_bound(run, outputs, run)
                 chosen.steps.solve(run)
         except Infeasible as why:
@@ -157,7 +157,7 @@ def _starts(run: Run, recorder: Recorder, start: Any) -> list[Start]:
     starts, outputs, stored = [], recorder.outputs, start if isinstance(start, Result) else None
     if outputs is not None and (earlier := outputs.earlier) is not None and earlier.objective_kw is not None:
         run.note(f"Carrying on from the result in {outputs.folder.path}; --fresh starts over.")
-        starts.append(Start(earlier.xy_m, earlier.network, earlier.lattice))
+        starts.append(Start(earlier.xy_m, earlier.network))
     if isinstance(start, str | Path):
         with contextlib.suppress(InputError):
             stored = Result.load(start)
@@ -168,10 +168,8 @@ def _starts(run: Run, recorder: Recorder, start: Any) -> list[Start]:
     elif isinstance(start, Result):
         start = Points.single(start.xy_m)
     if start is not None:
-        xy_m, on_lattice = one_layout(run.problem, start)[0], run.problem.layout.pattern == "grid"
-        starts.append(
-            Start(xy_m, stored and stored.network, stored.lattice if stored and on_lattice else None)
-        )
+        xy_m = one_layout(run.problem, start)[0]
+        starts.append(Start(xy_m, None if stored is None else stored.network))
         recorder.start_m = xy_m
         recorder.start_aep_mwh = float(assess(run.problem, Points.single(xy_m)).aep_mwh[0])
     return starts

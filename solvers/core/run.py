@@ -168,7 +168,7 @@ class Run:
         One with a merit outranks any without, and merits decide among such layouts.
         """
         site = self.problem.site
-        if isinstance(site, Area) and site.candidates is None and not self._is_a_start(xy_m):
+        if isinstance(site, Area) and site.candidates is None and not self.is_a_start(xy_m):
             xy_m = in_map_order(xy_m)
         new = Best(np.array(xy_m), assess(self.problem, Points.single(xy_m)), sites, merit_kw, lattice)
         if not new.scores.feasible[0]:
@@ -210,8 +210,8 @@ class Run:
         with self._lock:
             self.statistics[name] = self.statistics.get(name, 0) + amount
 
-    def _is_a_start(self, xy_m: Floats) -> bool:
-        """A start that is kept as it is keeps its own numbers."""
+    def is_a_start(self, xy_m: Floats) -> bool:
+        """Whether this is a layout that the user gave. It then keeps its own numbering."""
         return any(
             start.shape == xy_m.shape and np.abs(start - xy_m).max(initial=0) < 1e-6
             for start in self.starts_m

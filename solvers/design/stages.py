@@ -43,7 +43,6 @@ class Start(NamedTuple):
 
     xy_m: Floats
     network: Network | None = None
-    lattice: dict[str, float] | None = None
 
 
 class Stages:
@@ -67,7 +66,7 @@ class Stages:
                     self._take(stage, starts)
                     known_bound(stage)
                 elif designs.best is not None:
-                    take_start(stage, designs.best.xy_m, designs.best.lattice)
+                    take_start(stage, designs.best.xy_m)
                 self._run(stage)
                 settled = turn > 0 and not designs.anywhere and _worth(designs.best) <= _worth(before)
                 if designs.best is None or designs.optimal or settled or not clock.left:
@@ -118,16 +117,16 @@ class Stages:
         """Each feasible start is a design, and the best of them is the least that the solve returns."""
         designs = self.designs
         for start in starts:
-            take_start(stage, start.xy_m, start.lattice)
-            if designs.follows_stage:
+            take_start(stage, start.xy_m)
+            # The search itself tells whether a start lies on a lattice, and `_changed` then hears of it.
+            if designs.follows_stage or self.problem.layout.pattern == "grid" or self._is_known(start.xy_m):
                 continue
-            if stage.best is not None and np.array_equal(stage.best.xy_m, start.xy_m):
-                self._consider(stage, stage.best)
-            elif self.problem.layout.pattern != "grid":
-                scores = assess(self.problem, Points.single(start.xy_m))
-                if scores.feasible[0]:
-                    self._consider(stage, Best(start.xy_m, scores))
+            if (scores := assess(self.problem, Points.single(start.xy_m))).feasible[0]:
+                self._consider(stage, Best(start.xy_m, scores))
         designs.start = designs.best
+
+    def _is_known(self, xy_m: Floats) -> bool:
+        return self.designs.best is not None and np.array_equal(self.designs.best.xy_m, xy_m)
 
     def _run(self, stage: Run) -> None:
         designs = self.designs
@@ -176,6 +175,9 @@ class Stages:
         designs, now = self.designs, self.designs.clock.elapsed
         if not new_layout or stage.best is None:
             designs.changed(designs, False)
+        elif stage is designs.first_stage and stage.is_a_start(stage.best.xy_m):
+            self._consider(stage, stage.best)
+            designs.start = designs.best
         elif not designs.cables_priced or (self._saving and now > self._saved_at + _SAVE_SECONDS):
             self._saved_at = now
             self._consider(stage, stage.best)
