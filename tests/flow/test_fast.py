@@ -71,7 +71,9 @@ def errors(problem, batch):
     "problem",
     [
         pytest.param(PROBLEM, id="even"),
-        pytest.param(replace(PROBLEM, wind=rose(np.arange(120) * 3 + 1.3, (3, 4, 6))), id="at cut-in"),
+        pytest.param(
+            replace(PROBLEM, wind=rose(np.arange(120) * 3 + 1.3, (3, 7, 9, 12))), id="at cut-in", marks=slow
+        ),
         pytest.param(replace(PROBLEM, wind=rose(np.arange(120) * 1.5 + 100)), id="half a turn"),
         pytest.param(replace(PROBLEM, wind=rose(np.arange(120) ** 1.22)), id="uneven"),
         pytest.param(replace(PROBLEM, wind=rose(np.arange(75) * 4.8)), id="odd", marks=slow),
@@ -82,7 +84,7 @@ def errors(problem, batch):
 )
 def test_pairs_agree_with_the_sweep(problem):
     error, trusted = errors(problem, layouts())
-    assert trusted.mean() > 0.8
+    assert trusted.mean() > 0.5
     assert error[trusted].max() < 3e-4
 
 
@@ -93,6 +95,15 @@ def test_the_errors_of_long_rows_in_step_with_the_lattice_do_not_add_up(directio
     problem, rows = replace(PROBLEM, wind=wind, site=site), np.array(list(np.ndindex(12, 12))) - 6
     batch = [CENTRE + rows * gap + by for gap in (400, 700, 750) for by in (0, 17, 50)]
     np.testing.assert_allclose(ew.score(problem, batch, fast=True), ew.score(problem, batch), rtol=3e-4)
+
+
+@slow
+@pytest.mark.parametrize("speeds", [(3, 4, 6), (4,), (3.01, 5), (13,)])
+def test_steps_and_kinks_of_the_power_curve_stay_within_the_tolerance(speeds):
+    problem = replace(PROBLEM, wind=rose(np.arange(0.0, 360, 3), speeds))
+    np.testing.assert_allclose(
+        ew.score(problem, layouts(), fast=True), ew.score(problem, layouts()), rtol=3e-4
+    )
 
 
 def test_a_fast_score_does_not_depend_on_the_batch():

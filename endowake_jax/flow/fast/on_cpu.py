@@ -14,10 +14,8 @@ from ..summed.local import Local
 from ..summed.pairs import impulse
 from ..summed.power import Yield
 from .loop import Existing, Losses, owned_losses, wake_losses
-from .pairs import RINGS_PER_ROOT_D, Pairs, Sources
+from .pairs import CURVE_POINTS, RINGS_PER_ROOT_D, Pairs, Sources
 from .wakes import STEPS_A_CELL, NearWake
-
-_CURVE_POINTS = 512
 
 
 class CompiledPairs:
@@ -52,6 +50,7 @@ class CompiledPairs:
         # A running sum, unlike a pairwise one, is not changed by unused slots.
         gross_kw = (x * free_kw).cumsum(axis=1)[:, -1]
         found = np.column_stack([gross_kw - lost[:, 0], gross_kw - lost[:, 1], np.zeros(len(x)), lost[:, 2]])
+        found[:, 3] += (x > 0).sum(axis=1) * self._pairs.turbine_variance
         for group in self._owned:
             found[:, 2:] += owned_losses(self._pairs, near, *group, xy_d, x)
         return found
@@ -82,8 +81,8 @@ def _losses(curves: Yield, deepest_r: float, xy_d: Floats | None = None) -> Loss
             float(curves.r_step),
         )
     else:
-        row, step = np.arange(len(curves.knots)), deepest_r / (_CURVE_POINTS - 1)
-        r = np.maximum(np.arange(_CURVE_POINTS) * step, 2 * FAINT)
+        row, step = np.arange(len(curves.knots)), deepest_r / (CURVE_POINTS - 1)
+        r = np.maximum(np.arange(CURVE_POINTS) * step, 2 * FAINT)
         kw = curves.power_at(np.tile(r**2, (len(row), 1)), row, None)
         jump, share = curves.coefficients[:, 0, 0] - kw[:, 0], np.maximum(kw.max(axis=1), 1e-30)
         # The directions of a sector have one curve but for a factor, and sharing it keeps it in the cache.

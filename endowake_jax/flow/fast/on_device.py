@@ -60,6 +60,7 @@ def score_pairs(
     def one(layout: Array) -> Array:
         xy_d, x = layout[:, :2], layout[:, 2]
         e, variance = _wakes(pairs, slots, xy_d, x, xy_d, x, among=True)
+        variance += (x > 0).sum() * pairs.turbine_variance
         alone = power = (x[None] * tables.curves.power(e, direction, xy_d)).sum()
         for group in sources:
             ones = jnp.ones(len(group.xy_d), x.dtype)

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..summed.curves import FAINT, Folded
+from ..summed.curves import FAINT
 from ..summed.evaluator import SummedEvaluator
 from .table import wake_table
 
 RINGS_PER_ROOT_D = 24.0
 MOST_SLOTS = 1440
+CURVE_POINTS = 512
+"""In a table of power against r = √e."""
 
 _STEPS = 2880  # bearings in a turn, at least
 _FARTHEST_D = 2000.0
@@ -37,6 +39,8 @@ class Pairs(NamedTuple):
     before: Ints
     beyond: Floats
     """(directions,): each lies this fraction of the way from slot `before` to the next."""
+    turbine_variance: float
+    """What each turbine adds to the variance, where a table smooths the steps of its power curve."""
 
 
 class Sources(NamedTuple):
@@ -73,22 +77,21 @@ def pairs_of(model: SummedEvaluator, slots: int) -> Pairs:
     at = np.round((degrees - degrees[0]) * slots / 360, 3) % slots
 
     # A turbine at exactly its cut-in speed is stopped by the faintest wake, which must then be kept.
-    r = np.append([0, 2 * FAINT], np.linspace(0.05, 1, 20) * model.deepest_r / 3)
-    kw = Folded(model.knots, model.coefficients).power_at(
-        np.tile(r**2, (len(at), 1)), np.arange(len(at)), None
-    )
-    stopped = (kw[:, 0] - kw[:, 1]).sum() > 1e-5 * model.free_kw
+    r = np.linspace(2 * FAINT, model.deepest_r / 4, CURVE_POINTS // 4)
+    kw = model.folded.power_at(np.tile(r**2, (len(at), 1)), np.arange(len(at)), None)
+    jump_kw = model.coefficients[:, 0, 0] - kw[:, 0]
+    stopped = jump_kw.sum() > 1e-5 * model.free_kw
     table.deficit[table.deficit < (FAINT / 2 if stopped else _NEGLIGIBLE)] = 0
     felt = table.deficit.any(axis=1)
     aside = np.abs(np.arange(felt.shape[1]) - felt.shape[1] // 2)
     half = ((felt[:-1] | felt[1:]) * aside).max(axis=1)
 
-    slope_kw = (np.abs(kw[:, 1:2] - kw[:, 2:]) / r[2:]).max(axis=1)
+    slope_kw = np.abs(np.diff(kw)).max(axis=1) / (r[1] - r[0])
     weight = np.bincount(
         np.rint(at * bearings).astype(int) % (slots * bearings), slope_kw**2, slots * bearings
     )
     by_bearing = np.fft.irfft(np.fft.rfft(table.variance) * np.fft.rfft(weight)[None], len(weight))
-    worst = np.maximum(by_bearing.max(axis=1), 0)
+    worst = np.maximum(by_bearing.max(axis=1), 0) + jump_kw.max() ** 2  # its edge may move by a direction
     variance = np.append(np.maximum(worst[:-2], worst[1:-1]), np.inf)
     return Pairs(
         table.deficit,
@@ -98,6 +101,7 @@ def pairs_of(model: SummedEvaluator, slots: int) -> Pairs:
         float(-degrees[0] * slots / 360 % slots),
         at.astype(np.int32),
         (at % 1).astype(np.float32),
+        float((np.diff(kw, 2) ** 2).mean(axis=1).sum() / 12),
     )
 
 

@@ -75,11 +75,11 @@ class SummedEvaluator:
         self.direction_deg = np.unique(problem.wind.direction_deg)
         self.axes = wind_axes(self.direction_deg)
         self.diameter_m, self.origin_m = problem.turbine.diameter_m, problem.outline_m().mean(axis=0)
-        folded = fold(problem.turbine, curve, problem.wind, self.summed.amplitude_at)
-        self.knots, self.coefficients = folded
+        self.folded = fold(problem.turbine, curve, problem.wind, self.summed.amplitude_at)
+        self.knots, self.coefficients = self.folded
         self.free_kw = float(self.coefficients[:, 0, 0].sum())
         self.deepest_r = deepest_r(problem.turbine, problem.wind, self.summed)
-        curves: Yield = folded
+        curves: Yield = self.folded
         if problem.resource is not None:
             curves = localise(
                 problem, self.summed, problem.turbine, curve, self.summed.amplitude_at, self.origin_m
