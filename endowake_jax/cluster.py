@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from .errors import InputError
+from .extras import import_extra
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -26,12 +27,9 @@ def connected(client: Any) -> Iterator[Any]:
     if not isinstance(client, str):
         yield client
         return
+    distributed = import_extra("distributed", "dask", "a scheduler")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask; install endowake-jax[dask]") from None
-    try:
-        opened = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        opened = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {client} ({error}); start one, or check the address"

@@ -17,12 +17,14 @@ from ..errors import InputError, located
 from . import common
 
 if TYPE_CHECKING:
-    from ..arrays import Floats
+    from ..arrays import Floats, Ints
+    from ..flow.scores import Scores
     from ..io.layouts import LayoutSource
-    from ..io.scores import Scored
     from ..model.problem import Problem
 
 _TOP = 10
+_LONG_SECONDS = 10
+_WITHOUT_CABLES = "The money leaves out the cables; `endowake route` lays them and adds their cost."
 
 
 @click.command()
@@ -40,6 +42,7 @@ _TOP = 10
     default="exact",
     help="Which of the paper's power curves to use.",
 )
+@click.option("--fast", is_flag=True, help="Score by pairs of turbines, within 0.03% of the sweep.")
 @click.option("--float32", is_flag=True, help="Sweep in single precision.")
 @common.scheduler_option
 @common.problem_options
@@ -53,18 +56,24 @@ def score(
     top: int | None,
     reference: bool,
     curve: Any,
+    fast: bool,
     float32: bool,
     scheduler: str | None,
     **amendments: Any,
 ) -> None:
     """Score and rank the layouts of one or more files, or else the problem's own."""
+    import numpy as np
+
     from .. import api
     from ..calibration.sampling import random_layouts
+    from ..flow.evaluator import seconds_saved
     from ..flow.scores import Scores
     from ..io import scores as writer
     from ..io.layouts import LayoutSource
     from ..model.wake.fit import Fit
     from ..reporting.wording import counted
+    from ..rules.count import turbines
+    from .ranking import best, print_ranking
 
     if out is not None:
         check_output(out, writer.SUFFIXES, inputs=(Path(source), *layouts))
@@ -84,14 +93,22 @@ def score(
     problem = common.ready(problem)
 
     settings: dict[str, Any] = {"curve": curve, "dtype": "float32" if float32 else "float64"}
-    with common.progress_bar("Scoring", sum(batch.count for batch in batches)) as advance:
+    count = sum(batch.count for batch in batches)
+    if (
+        not (fast or scheduler)
+        and count * seconds_saved(problem, turbines(first)[0], **settings) > _LONG_SECONDS
+    ):
+        common.note("This batch will take a while. --fast scores it many times sooner, within 0.03%.")
+    with common.progress_bar("Scoring", count) as advance:
         started, parts, compiling = time.perf_counter(), list[Scores](), 0.0
         for batch, path in zip_longest(batches, layouts):
             with nullcontext() if path is None else located(path):
                 if not parts:
-                    api.assess(problem, first, **settings)
+                    api.assess(problem, first, **settings, fast=fast)
                     compiling = time.perf_counter() - started
-                parts.append(api.assess(problem, batch, **settings, client=scheduler, progress=advance))
+                parts.append(
+                    api.assess(problem, batch, **settings, fast=fast, client=scheduler, progress=advance)
+                )
         seconds = time.perf_counter() - started - compiling
 
     scores = Scores.joined(parts)
@@ -100,19 +117,35 @@ def score(
         more["owned_loss_kw"] = scores.owned_loss_kw
     if reference:
         more["reference_aep_mwh"] = _reference_aep(problem, batches)
-    scored = writer.Scored(scores, _names(layouts, batches), more)
-    about = {"problem": problem.name, "seconds": seconds, "notes": problem.assumptions()}
+    names = _names(layouts, batches)
+    scored = writer.Scored(scores, names, more | scores.figures)
+    about = {"problem": problem.name, "seconds": seconds, "fast": fast, "notes": problem.assumptions()}
+    if problem.economics is not None:
+        about |= {"objective": problem.economics.objective, "currency": problem.economics.currency}
+        if problem.cables is not None:
+            common.note(_WITHOUT_CABLES)
+            about["notes"] = [*problem.assumptions(), _WITHOUT_CABLES]
     if out is not None:
         writer.write_scores(out, scored, about)
     if as_json:
         sys.stdout.writelines(writer.json_pieces(scored, about))
         return
-    _print_ranking(scored, max(_TOP, len(layouts)) if top is None else top, compared=len(layouts) > 1)
+    top = max(_TOP, len(layouts)) if top is None else top
+    shown, numbers = scores, np.arange(count)
+    if fast and top:
+        # Near ties may change places, so twice as many are swept; and the first, which gains refer to.
+        numbers = np.union1d(best(scores, 2 * top), 0)
+        shown = _rescored(problem, batches, numbers, settings)
+    labels = [names[i] if names else str(i) for i in numbers.tolist()]
+    reference_aep = more["reference_aep_mwh"][numbers] if reference else None
+    print_ranking(problem, shown, labels, reference_aep, top, compared=len(layouts) > 1)
     rate = f", {len(scores) / seconds:,.0f} a second" if len(scores) > _TOP else ""
     click.echo(
         f"{common.plain(problem.name)}: {counted(len(scores), 'layout')} scored and checked in "
         f"{seconds:.3f} s{rate} (compiling took {compiling:.2f} s)."
     )
+    if fast and top:
+        click.echo("The rows above are scored again by the sweep; any file holds the fast scores.")
     if not scores.feasible.all():
         click.echo(f"Layouts that break a rule, scored and flagged: {(~scores.feasible).sum():,}.")
 
@@ -142,33 +175,18 @@ def _names(paths: Sequence[Path], batches: Sequence[LayoutSource]) -> Sequence[s
     ]
 
 
-def _print_ranking(scored: Scored, top: int, compared: bool) -> None:
-    """The best layouts by their objective, the feasible ones first."""
-    import numpy as np
+def _rescored(
+    problem: Problem, batches: Sequence[LayoutSource], numbers: Ints, settings: dict[str, Any]
+) -> Scores:
+    """The layouts with these ascending numbers, by the sweep."""
+    from ..api import assess
+    from ..flow.scores import Scores
 
-    scores, names, more = scored
-    order = np.lexsort((-scores.objective_kw, ~scores.feasible))[:top]
-    aep, deducted = scores.aep_mwh, bool(scores.cost_kw.any()) or "owned_loss_kw" in more
-    numbers = {
-        "turbines": (scores.turbines, "g"),
-        "net AEP\nMWh": (aep, ",.0f"),
-        "gain over\nthe first": (aep / aep[0] - 1 if compared and aep[0] else None, "+z.2%"),
-        "reference\nMWh": (more.get("reference_aep_mwh"), ",.0f"),
-        "gross\nMWh": (scores.gross_aep_mwh, ",.0f"),
-        "wake\nloss": (scores.wake_loss, "z.2%"),
-        "external\nloss": (more.get("external_loss"), "z.2%"),
-        "power\nkW": (scores.power_kw, ",.1f"),
-        "owned\nloss kW": (more.get("owned_loss_kw"), ",.1f"),
-        "objective\nkW": (scores.objective_kw if deducted else None, ",.1f"),
-    }
-    columns = {
-        "rank": [str(rank + 1) for rank in range(len(order))],
-        "layout": [names[i] if names else str(i) for i in order],
-        **{
-            heading: [format(value, form) for value in values[order].tolist()]
-            for heading, (values, form) in numbers.items()
-            if values is not None
-        },
-        "breaks": [", ".join(scores.broken(i)) or "-" for i in order],
-    }
-    common.print_table(list(columns), zip(*columns.values(), strict=True))
+    parts, first = [], 0
+    for block in (block for batch in batches for block in batch.blocks()):
+        if len(here := numbers[(numbers >= first) & (numbers < first + len(block))]):
+            parts.append(assess(problem, block[here - first], **settings))
+        first += len(block)
+        if first > numbers[-1]:
+            break
+    return Scores.joined(parts)

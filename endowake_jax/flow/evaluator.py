@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.turbine import Curve
+from .dispatch import cores
 from .fast.evaluator import PairEvaluator
 from .form import Form, Scorer
 from .paper.evaluator import PaperEvaluator
@@ -37,6 +38,15 @@ def scorer(problem: Problem, curve: Curve, dtype: DTypeLike, fast: bool) -> Scor
     if fast and form_of(problem) is SummedEvaluator:
         return _kept(_by_pairs, problem, curve, dtype)
     return evaluator(problem, curve, dtype)
+
+
+def seconds_saved(problem: Problem, turbines: float, curve: Curve, dtype: DTypeLike) -> float:
+    """About how much sooner `fast` scores one layout of a long batch."""
+    by_pairs = scorer(problem, curve, dtype, fast=True)
+    if not isinstance(by_pairs, PairEvaluator):
+        return 0.0
+    pairs_ns, sweep_ns = by_pairs.nanoseconds(turbines)
+    return float(sweep_ns - pairs_ns) * 1e-9 / cores()
 
 
 def paper_evaluator(problem: Problem, curve: Curve = "exact") -> PaperEvaluator:
