@@ -46,7 +46,7 @@ def endowake() -> None:
     """Score, calibrate and optimise wind-farm layouts with the EndoWake model.
 
     PROBLEM is a YAML, JSON or windIO file, ladder:N for the paper's N × N instance, or
-    example:NAME for the examples headland, lease and upland.
+    example:NAME for the examples headland, lease, upland, upland-permits and offshore.
     """
 
 

@@ -26,6 +26,7 @@ from endowake_jax.model.wake.summed import Summed
 from ..core.clock import Clock
 from ..core.options import Options
 from ..core.run import Run
+from ..design.problems import stage_problem
 
 _SOLVERS = __name__.rsplit(".", 2)[0]
 _ANY_KERNEL = replace(PAPER_KERNEL, summed=Summed((0.12, 0.18), (0.26, 0.08), (0.15, 0.04), 0.75))
@@ -81,7 +82,7 @@ def rehearse(problem: Problem, engine: str) -> None:
         reference = problem.reference if isinstance(problem.wake, Kernel) else problem.wake
         few = replace(problem.layout, min_turbines=4, max_turbines=4)
         small = replace(problem, wake=kernel, reference=reference, layout=few)
-        run = Run(small, clock, options=Options(polish=False, moves=1000))
+        run = Run(stage_problem(small), clock, options=Options(polish=False, moves=1000))
         run.anywhere = True
     importlib.import_module(f"{_SOLVERS}.methods.{engine}").solve(run)
 

@@ -38,6 +38,9 @@ class Folder:
                 return None
             raise InputError(f"{self.path / name}: {error.strerror}; choose another output folder") from None
 
+    def has_written(self, name: str) -> bool:
+        return bool(self._digests.get(name))
+
     def untouched(self, name: str) -> bool:
         content = self.read(name)
         return content is None or _digest(content) in self._digests.get(name, [])

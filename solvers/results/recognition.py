@@ -53,6 +53,7 @@ def without_bound(result: Result) -> Result:
     unproved = replace(
         result, bound_kw=None, gap=None, bound_scope=None, bound_is_wake_free=False, history=[]
     )
+    unproved = replace(unproved, npv_bound=None, lcoe_bound=None)
     if result.status != "optimal":
         return unproved
     return replace(unproved, status="feasible", reason="A stored layout, whose proof cannot be checked here.")
