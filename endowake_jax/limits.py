@@ -1,4 +1,4 @@
-"""The largest inputs that are accepted. `docs/large-jobs.md` states them for users."""
+"""The largest inputs that are accepted. `docs/reference/limits.md` states them for users."""
 
 from .errors import InputError
 

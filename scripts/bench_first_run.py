@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bench
 
-PAGE = "docs/performance.md"
+PAGE = "docs/benchmarks/speed.md"
 
 
 def cold_and_warm(folder: Path, *arguments: object) -> dict[str, list[bench.Command]]:

@@ -93,7 +93,9 @@ def _by_figures(job: Job, name: str, result: Result) -> Result | None:
     else:
         same_settings = not has_same_bits(result, problem) and _could_have_settings(job, result)
     found = recognised(result, problem) if same_settings else None
-    if found is None or (fit := job.problem.reference) is None:
+    if found is None or not keeps_the_rules(found, problem):
+        return None
+    if (fit := job.problem.reference) is None:
         return found
     return found if alike(stored_fit(job.problem, fit).kernel, job.problem.kernel) else None
 

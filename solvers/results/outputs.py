@@ -28,7 +28,7 @@ from .network_files import (
     network_rows,
     wired_farm_text,
 )
-from .recognition import recognised
+from .recognition import keeps_the_rules, recognised
 from .result import Result
 
 LAYOUT_FILE, WINDIO_FILE, REPORT_FILE = "layout.csv", "wind_farm.yaml", "report.html"
@@ -56,8 +56,8 @@ class Outputs:
         """The folder's result, if it is of this problem and the solve is to carry on from it."""
         with contextlib.suppress(InputError):
             self.earlier = None if fresh else recognised(Result.load(path), problem)
-        self._held = self.earlier
-        """The same, until it is written over."""
+        self._held = self.earlier if self.earlier and keeps_the_rules(self.earlier, problem) else None
+        """The same, if it is legal, until it is written over."""
         self._made = *_FROM_RESULT, *(n for n in _OF_CABLES if problem.cables or self.folder.has_written(n))
 
     @property
@@ -124,6 +124,8 @@ class Outputs:
                 folder.set_aside(
                     names, "is from before this fresh start" if self._fresh else "is of another problem"
                 )
+            elif self._held is None:
+                folder.set_aside(names, "breaks a rule as this release judges it")
             elif NETWORK_FILE in names and folder.read(NETWORK_FILE) is not None:
                 folder.set_aside(_OF_CABLES, "includes a network that `route` wrote")
             edited = [name for name in (*names, PREVIOUS_FILE) if not folder.untouched(name)]

@@ -8,6 +8,7 @@ from endowake_jax.errors import InputError
 from endowake_jax.model.identity import alike, fingerprint, identify, needs_record
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import MWH_PER_KW, Problem
+from endowake_jax.model.site import Area
 from endowake_jax.model.wake.kernel import Kernel
 from endowake_jax.references.power import reference_power
 
@@ -16,6 +17,8 @@ from .result import Result
 
 _SAME_FIGURE = 1e-9
 _SAME_REFERENCE = 1e-6
+_SAME_EDGE_M = 1.0
+"""Releases and libraries draw an edge that is given in degrees a little differently."""
 _SAME_FIT = 0.01
 """Two fits of one problem give a layout's power within this share of each other."""
 
@@ -23,7 +26,8 @@ _SAME_FIT = 0.01
 def recognised(result: Result, problem: Problem) -> Result | None:
     """The result if it is of this calibrated problem, or else None.
 
-    It loses its bound unless the problem and the kernel are known to be the very same.
+    It loses its bound unless the problem and the kernel are known to be the very same. The layout of an
+    earlier release may break a rule as it is now judged; see `keeps_the_rules`.
     """
     try:
         kernel = Kernel(**result.kernel)
@@ -35,7 +39,7 @@ def recognised(result: Result, problem: Problem) -> Result | None:
             if alike(kernel, problem.kernel):
                 return result
         elif has_same_bits(result, problem):
-            return result if keeps_the_rules(result, problem) else None
+            return result
         elif needs_record(problem) or _allowed_fewer(result, problem):
             return None
         return without_bound(result) if _scores_the_same(result, problem, kernel) else None
@@ -60,6 +64,7 @@ def without_bound(result: Result) -> Result:
 
 
 def keeps_the_rules(result: Result, problem: Problem) -> bool:
+    """Whether its layout, if it has one, is legal today."""
     return result.objective_kw is None or bool(assess(problem, Points.single(result.xy_m)).feasible[0])
 
 
@@ -72,7 +77,10 @@ def _scores_the_same(result: Result, problem: Problem, kernel: Kernel) -> bool:
     # What owned neighbours lose counts as a cost, and that depends on the fit.
     share = _SAME_FIT if any(group.owned for group in problem.existing) else _SAME_FIGURE
     same_cost = abs(result.power_kw - result.objective_kw - cost_kw) <= share * (power_kw + abs(cost_kw))
-    if not scores.feasible[0] or not (same_cost or result.problem_identity):
+    site, broken = problem.site, scores.broken(0)
+    if broken == ["boundary"] and isinstance(site, Area) and site.on_ground(result.xy_m, _SAME_EDGE_M).all():
+        broken = []
+    if broken or not (same_cost or result.problem_identity):
         return False
     if problem.reference is None or alike(kernel, problem.kernel):
         return math.isclose(power_kw, result.power_kw, rel_tol=_SAME_FIGURE)

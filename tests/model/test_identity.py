@@ -14,6 +14,7 @@ import pytest
 import shapely
 from endowake_jax.solvers import Options, Result, solve
 from endowake_jax.solvers.results.jobs import Job, finished_before, name_for
+from endowake_jax.solvers.results.outputs import Outputs
 from endowake_jax.solvers.results.recognition import recognised
 
 import endowake_jax as ew
@@ -182,6 +183,18 @@ def test_an_old_result_is_known_by_its_figures_and_loses_its_bound():
         {"layout": ew.Rules(0, 8, 1)},
     ):
         assert recognised(old, replace(problem, **change)) is None
+
+
+def test_an_old_layout_on_an_edge_that_is_now_drawn_differently_is_a_start_and_is_kept(tmp_path):
+    folder = shutil.copytree(FORMATS / "v2" / "solved-site", tmp_path / "out")
+    old, problem = Result.load(folder), ew.load(FORMATS / "v2" / "site.yaml")
+    near, far = (replace(problem, site=replace(problem.site, setback_m=m)) for m in (20.3, 25))
+    assert not ew.assess(near, old.xy_m).feasible[0]
+    assert recognised(old, far) is None
+    outputs = Outputs(folder, near, False, lambda _: None)
+    outputs.keep_what_is_there()
+    assert outputs.earlier.x_m == old.x_m
+    assert Result.load(folder / "result.kept-1.json") == old
 
 
 def test_an_old_run_from_another_machine_serves_only_its_own_job(tmp_path):

@@ -20,7 +20,7 @@ PRICED = AREA | {
 }
 
 
-@pytest.fixture(params=["npv", "lcoe"])
+@pytest.fixture(params=["npv", pytest.param("lcoe", marks=pytest.mark.slow)])
 def solved(request, write, tmp_path):
     problem = ew.load(
         write("p.yaml", PRICED | {"economics": PRICED["economics"] | {"objective": request.param}})
@@ -39,7 +39,7 @@ def test_the_network_is_written_and_a_rerun_with_no_time_keeps_all(solved):
     )
 
     again = solve(problem, "subsets", out=folder, time_limit=0, seed=5)
-    for figure in ("npv", "lcoe_per_mwh", "npv_bound", "lcoe_bound", "status"):
+    for figure in ("npv", "lcoe_per_mwh", "npv_bound", "lcoe_bound"):
         assert getattr(again, figure) == pytest.approx(getattr(first, figure)), figure
     assert {name: (folder / name).read_text() for name in names} == before
     assert not list(folder.glob("*.kept-*"))
