@@ -1,4 +1,4 @@
-"""How close the calibrated model comes to its references and to measurements: docs/accuracy.md."""
+"""How close the calibrated model comes to its references and to measurements: docs/benchmarks/accuracy.md."""
 
 from dataclasses import replace
 from itertools import product
@@ -26,7 +26,7 @@ from endowake_jax.references.power import reference_gradient, reference_wake
 from endowake_jax.references.wake_model import Farm, Winds
 from endowake_jax.reporting.style import BLUE, GREY, ORANGE, new_figure, save_figure
 
-PAGE = "docs/accuracy.md"
+PAGE = "docs/benchmarks/accuracy.md"
 IMAGES = bench.ROOT / "docs" / "images"
 TITLES = {"hornsrev1": "Horns Rev 1", "lillgrund": "Lillgrund"}
 HUBS_M = {"hornsrev1": 70, "lillgrund": 65}

@@ -1,4 +1,4 @@
-"""The summed form of the wake model, which scores real sites. `docs/model.md` defines it."""
+"""The summed form of the wake model, which scores real sites. `docs/methods/model.md` defines it."""
 
 from dataclasses import dataclass
 
