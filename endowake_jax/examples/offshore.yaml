@@ -12,7 +12,7 @@ layout: {min_turbines: 15, max_turbines: 45, separation_d: 4}
 wake: {fit: bastankhah}
 economics:
   currency: EUR
-  price_per_mwh: 78
+  price_per_mwh: 76
   discount_rate: 0.06
   years: 25
   losses: 0.06

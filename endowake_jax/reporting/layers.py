@@ -84,7 +84,7 @@ def noise_contours(axes: Any, scene: Scene) -> None:
     rule, places = noise_rule(scene.problem), _mesh(axes, 140)
     level_db = rule.level_db(scene.detail.xy_m, places.reshape(-1, 2)).reshape(places.shape[:2])
     x, y, limits = places[..., 0], places[..., 1], np.unique(rule.noise.limit_db)[:4]
-    bands = axes.contourf(x, y, level_db, np.arange(30, 56, 5), cmap="YlOrBr", extend="both", alpha=0.55)
+    bands = axes.contourf(x, y, level_db, np.arange(35, 56, 5), cmap="Purples", extend="both", alpha=0.5)
     colour_bar(axes, bands, "dB(A)")
     if len(drawn := limits[(level_db.min() < limits) & (limits < level_db.max())]):
         axes.clabel(axes.contour(x, y, level_db, drawn, colors=_LIMIT, linewidths=1), fmt="%g dB", fontsize=7)

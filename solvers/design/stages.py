@@ -18,6 +18,7 @@ from endowake_jax.arrays import Floats
 from endowake_jax.errors import InputError
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
+from endowake_jax.references.power import reference_gradient
 
 from ..core.clock import Clock, Stopped
 from ..core.numbering import in_map_order
@@ -168,8 +169,8 @@ class Stages:
             return [found for tried in sizes[:_FINALISTS] if (found := _on_candidates(stage, tried))]
         if not designs.cables_priced or stage is designs.first_stage:
             return sizes[:1]
-        finalists = map(in_map_order, stage.finalists[:_FINALISTS])
-        return [Best(xy, assess(stage.problem, Points.single(xy))) for xy in finalists]
+        finalists = map(in_map_order, stage.finalists[: _FINALISTS - 1])
+        return [*sizes[:2], *(Best(xy, assess(stage.problem, Points.single(xy))) for xy in finalists)]
 
     def _changed(self, stage: Run, new_layout: bool) -> None:
         designs, now = self.designs, self.designs.clock.elapsed
@@ -285,8 +286,12 @@ def _on_candidates(stage: Run, layout: Best) -> Best | None:
 
 
 def _reference_kw(stage: Run, layout: Best) -> float | None:
-    """The layout's power by the reference model, less what it takes from owned turbines."""
-    return None if layout.merit_kw is None else layout.merit_kw + stage.objective.layout_kw(layout.xy_m)[0]
+    """Its power by the reference model, less the loss at owned turbines, where that model chooses."""
+    if layout.merit_kw is not None:
+        return layout.merit_kw + stage.objective.layout_kw(layout.xy_m)[0]
+    if stage.best is None or stage.best.merit_kw is None or not len(layout.xy_m):
+        return None
+    return reference_gradient(stage.problem)(layout.xy_m)[0]
 
 
 def _worth(layout: Best | None) -> float:
