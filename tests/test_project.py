@@ -8,6 +8,8 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from collections import Counter
+from dataclasses import fields
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -17,8 +19,9 @@ import endowake_jax as ew
 from endowake_jax import solvers
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"  # run from the wheel, and not again from the checkout
+README, REFERENCE = ROOT / "README.md", ROOT / "docs" / "reference"
+GUIDE = sorted((ROOT / "docs" / "guide").glob("*.md"))  # run from installs, and not again from the checkout
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RANKS = {
     "model": 1,
     "objective": 2,
@@ -36,8 +39,17 @@ RANKS = {
 }
 
 
-def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+def text_of(path):
+    return path.read_text(encoding="utf-8")
+
+
+def examples(page, languages="sh|python"):
+    return re.findall(rf"^```({languages})\n(.*?)^```", text_of(page), re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", text_of(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def run(*command, cwd, **environment):
@@ -56,7 +68,7 @@ def imports(package, folder):
     """Each file's own part of `package`, and every name that it imports, as a list of dotted parts."""
     for path in (ROOT / folder).rglob("*.py"):
         parts = path.relative_to(ROOT / folder).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(ast.parse(text_of(path))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 written = "." * getattr(node, "level", 0) + (getattr(node, "module", None) or "")
                 module = written and resolve_name(written, ".".join([package, *parts[:-1]])) + "."
@@ -102,25 +114,57 @@ def test_every_package_is_shipped():
     }
 
 
-def test_every_public_name_is_documented_and_every_link_leads_somewhere():
-    listed = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+def test_no_folder_has_more_than_fifteen_modules():
+    modules = Counter(
+        path.parent for top in ("endowake_jax", "solvers") for path in (ROOT / top).rglob("[!_]*.py")
+    )
+    assert modules
+    assert not {folder: count for folder, count in modules.items() if count > 15}
+
+
+@pytest.mark.parametrize(
+    ("pages", "most"), [([README, *GUIDE], 8_000), (PAGES, 20_800)], ids=["guide", "all"]
+)
+def test_the_manual_stays_short(pages, most):
+    assert sum(len(text_of(page).split()) for page in pages) < most
+
+
+def test_every_public_name_and_field_of_a_result_is_documented():
     for package in (ew, solvers):
         for name in package.__all__:
-            assert f"`{name}`" in listed
+            assert f"`{name}`" in text_of(REFERENCE / "python.md")
             assert getattr(package, name).__doc__
+    for field in fields(solvers.Result) + fields(solvers.Network):
+        assert f"`{field.name}`" in text_of(REFERENCE / "results.md")
+
+
+def test_every_link_leads_somewhere_and_the_readme_to_every_page():
+    reached = set()
     for page in PAGES:
-        for link in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / link).exists(), f"{page} links to {link}"
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists(), f"{page} links to {path}"
+            assert not anchor or anchor in anchors(target), f"{page} links to {path}#{anchor}"
+            if page == README:
+                reached.add(target)
+    assert reached >= {page.resolve() for page in PAGES[1:]}
+
+
+def test_every_page_that_the_source_names_exists():
+    for top in ("endowake_jax", "solvers", "scripts"):
+        for path in (ROOT / top).rglob("*.py"):
+            for page in re.findall(r"docs/[\w/-]+\.md", text_of(path)):
+                assert (ROOT / page).exists(), f"{path} names {page}"
 
 
 def test_the_problem_file_in_the_docs_loads(write):
-    (text,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "files.md").read_text(encoding="utf-8"), re.S)
+    ((_, text),) = examples(REFERENCE / "problem.md", "yaml")
     assert ew.load(write("p.yaml", text)).site.allowed.sum() == 54
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES[1:] if examples(page) and page != TUTORIAL], ids=lambda page: page.name
+    "page", [page for page in PAGES[1:] if examples(page) and page not in GUIDE], ids=lambda page: page.name
 )
 def test_the_examples_in_the_docs_run(page, tmp_path):
     run_examples(page, Path(sys.executable).parent, tmp_path)
@@ -144,7 +188,7 @@ def test_the_paper_tables_script_prints_ours_beside_the_published(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_wheel_is_whole_and_the_tutorial_runs_from_it_and_from_a_git_url(tmp_path):
+def test_the_wheel_is_whole_and_the_guide_runs_from_it_and_from_a_git_url(tmp_path):
     source, binaries = tmp_path / "source", tmp_path / "clean" / "bin"
     for name in ("endowake_jax", "solvers"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -162,10 +206,10 @@ def test_the_wheel_is_whole_and_the_tutorial_runs_from_it_and_from_a_git_url(tmp
 
     run(sys.executable, "-m", "venv", binaries.parent, cwd=tmp_path)
     from_git = ["--force-reinstall", "--no-deps", f"git+{source.as_uri()}"]
-    for origin, pages in (([wheel], [TUTORIAL]), (from_git, [PAGES[0], TUTORIAL])):
+    for origin, pages in (([wheel], GUIDE), (from_git, [README, *GUIDE])):
         run(binaries / "pip", "install", *origin, cwd=tmp_path)
-        for page in pages:
+        for page in filter(examples, pages):
             folder = tmp_path / f"work-{len(origin)}-{page.stem}"
             folder.mkdir()
             run_examples(page, binaries, folder)
-            assert (folder / "design" / "report.html").exists()
+            assert list(folder.glob("*/report.html")), page
