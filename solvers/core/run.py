@@ -21,6 +21,7 @@ from endowake_jax.objective import objective_of
 
 from .audit import Audit
 from .clock import Clock
+from .curves import checked
 from .instance import Instance, site_bound
 from .numbering import in_map_order
 from .options import Backend, Options, Scope
@@ -192,6 +193,7 @@ class Run:
 
         `slack` is the part of it that a finished solver owes to its own tolerances.
         """
+        checked(bound, f"the bound of {self.method}")
         if self.audit:
             self.audit.bounds(f"the bound of {self.method}", bound)
         with self._lock:

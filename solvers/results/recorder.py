@@ -1,6 +1,7 @@
 """From the state of a run to its `Result`, as it goes and at its end."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from typing import Any
@@ -20,6 +21,7 @@ Progress = Callable[[float, float | None, float], None]
 """Hears the seconds, the objective and the bound."""
 
 _HISTORY_ROWS = 400
+_WHAT_FITS = re.compile(r"\b(did|do) fit\b")
 _FIELDS = {each.name for each in fields(Result)}
 
 
@@ -62,6 +64,8 @@ class Recorder:
         bound = None if status == "infeasible" else _bound(run)
         if objective is None and status in ("time_limit", "interrupted"):
             reason += " No feasible layout was found until then."
+        if objective is None and status != "infeasible":
+            reason = " ".join([reason, *[note for note in run.notes if _WHAT_FITS.search(note)][-1:]])
         result = Result(
             status,
             reason,
