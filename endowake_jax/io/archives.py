@@ -6,14 +6,16 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from .. import limits
 from ..errors import InputError
-from .text import open_bytes
+from .text import open_bytes, refusing
 
 ARCHIVES = ".zip", ".kmz", ".gz"
-_DAMAGED = zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError, RuntimeError
+_DAMAGED = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError
+_sound = partial(refusing, "this archive cannot be unpacked", "pack it again, unencrypted", *_DAMAGED)
 
 
 @contextmanager
@@ -57,11 +59,3 @@ def _gunzipped(path: Path, target: Path) -> Path:
             limits.within(size, limits.TABLE_BYTES, "bytes when unpacked", "split or thin the file")
             copy.write(block)
     return target
-
-
-@contextmanager
-def _sound() -> Iterator[None]:
-    try:
-        yield
-    except (*_DAMAGED, OSError) as error:
-        raise InputError(f"this archive cannot be unpacked ({error}); pack it again, unencrypted") from None

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import InputError, located
 from .netcdf import read_netcdf
 from .node import Deferred
-from .text import read_text
+from .text import read_text, refusing
 
 DOCUMENTS = ".yaml", ".yml", ".json"
 NETCDF = ".nc", ".nc4", ".cdf"
@@ -78,20 +78,17 @@ class _Reader:
     def read(self, path: Path, parents: tuple[Path, ...]) -> tuple[Any, int]:
         """A file's value, and how many values it holds with every alias written out."""
         with located(path):
-            if path.suffix.lower() in NETCDF:  # an included bathymetry is large, and never needed
+            if path.suffix.lower() in NETCDF:  # an included bathymetry is large, and seldom needed
                 return Deferred(path, read_netcdf) if parents else read_netcdf(path), 1
             text, real = read_text(path), path.resolve()
             if real in parents:
                 raise InputError("this file includes itself; break the cycle of !include")
             limits.within(len(parents), limits.INCLUDE_DEPTH, "nested includes", "flatten them")
             limits.within(len(self.done), limits.INCLUDES, "included files", "merge them")
-            if real not in self.done:
-                is_json = path.suffix.lower() in (".json", ".geojson")
-                self.done[real] = (
-                    (_json(text), 1)
-                    if is_json
-                    else self._yaml(text.replace("\xa0", " "), path, (*parents, real))
-                )
+            if real not in self.done and path.suffix.lower() in (".json", ".geojson"):
+                self.done[real] = _json(text), 1
+            elif real not in self.done:
+                self.done[real] = self._yaml(text.replace("\xa0", " "), path, (*parents, real))
             return self.done[real]
 
     def _yaml(self, text: str, path: Path, parents: tuple[Path, ...]) -> tuple[Any, int]:
@@ -154,11 +151,8 @@ def _json(text: str) -> Any:
         return result
 
     try:
-        return json.loads(text, object_pairs_hook=mapping)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"this is not valid JSON ({error}); correct it there") from None
+        with refusing("this is not valid JSON", "correct it there", ValueError):
+            return json.loads(text, object_pairs_hook=mapping)
     except RecursionError:
         raise InputError("the nesting is past the limit; flatten the file") from None
 

@@ -86,11 +86,8 @@ def _locate(source: Source, site: Area | Grid, turbine: Turbine) -> tuple[str, L
     if layers is not None:
         return "", in_layers(source, layers, _SAID | {"layout": columns.LAYOUT}, "layout")
     found = find_columns(source, _COLUMNS, "x_m,y_m or row,column")
-    if (
-        found["row"]
-        and found["column"]
-        and (isinstance(site, Grid) or not (found["x"] or found["longitude"]))
-    ):
+    by_cell = isinstance(site, Grid) or not (found["x"] or found["longitude"])
+    if by_cell and found["row"] and found["column"]:
         table = read_columns(found, found.chosen("row", "column", "layout"))
         centres = Coordinates(_cell_centres(table, site, turbine))
         return " by cell,", Located(
@@ -146,11 +143,9 @@ def _check_types(source: Source, points: Located, turbine: Turbine, one_type: bo
                 return
             if len(values) > 1:
                 raise InputError(
-                    f"it has mixed {kind} ({heading}: {listed(values, 4)}), and a layout is "
-                    "of one turbine type; "
-                    f"beside the file's name, pick one with where: {{{heading}: {values[0]}}} "
-                    "and list the others "
-                    "under existing, or add as_one_type: true"
+                    f"it has mixed {kind} ({heading}: {listed(values, 4)}), and a layout is of one turbine "
+                    f"type; beside the file's name, pick one with where: {{{heading}: {values[0]}}} and list "
+                    "the others under existing, or add as_one_type: true"
                 )
             theirs, own = number(values[0]) if values else None, ours.get(kind)
             if theirs and own and abs(theirs / own - 1) > 0.02:

@@ -21,11 +21,12 @@ from .documents import read_document
 from .farms import read_farms
 from .gis.export import longitude_latitude
 from .source import Source
-from .text import open_bytes
+from .text import open_bytes, refusing
 
 RESULT_FILE = "result.json"
 
 _BLOCK_VALUES = 16_000_000
+_DAMAGED = ValueError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error
 
 
 @dataclass(frozen=True)
@@ -113,11 +114,9 @@ def _open_array(path: Path, problem: Problem) -> LayoutSource:
     each = math.prod(batch[1:])
     limits.within(each, limits.GRID_SIDE**2, "values in one layout", "check the array's shape")
     if fortran:  # a layout's values lie all over the file, so it is read whole
+        size = batch[0] * each * dtype.itemsize
         limits.within(
-            batch[0] * each * dtype.itemsize,
-            limits.TABLE_BYTES,
-            "bytes in Fortran order",
-            "save np.ascontiguousarray(layouts)",
+            size, limits.TABLE_BYTES, "bytes in Fortran order", "save np.ascontiguousarray(layouts)"
         )
 
     def read(size: int) -> Iterator[Layouts]:
@@ -141,26 +140,20 @@ def _take(file: IO[bytes], count: int, dtype: np.dtype[Any]) -> Any:
 @contextmanager
 def _array_stream(path: Path) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype[Any]]]:
     """The array's bytes and header. They are read as raw numbers, so nothing is ever unpickled."""
-    with open_bytes(path) as outer:
-        try:
-            file: IO[bytes] = outer
-            if outer.read(2) == b"PK":
-                archive = zipfile.ZipFile(outer)
-                names = archive.namelist()
-                if len(names) != 1 and "layouts.npy" not in names:
-                    found = ", ".join(name.removesuffix(".npy") for name in names) or "no array"
-                    raise InputError(f"the archive holds {found}; name the array to score `layouts`")
-                file = archive.open("layouts.npy" if len(names) > 1 else names[0])
-            file.seek(0)
-            form = np.lib.format
-            header = (
-                form.read_array_header_1_0 if form.read_magic(file) == (1, 0) else form.read_array_header_2_0
-            )
-            shape, fortran, dtype = header(file)
-            if dtype.kind not in "biuf":
-                raise InputError(f"the array holds {dtype} values, and no pickle is loaded; save numbers")
-            yield file, shape, fortran, dtype
-        except InputError:
-            raise
-        except (ValueError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"this is not a sound NumPy file ({error}); save it with np.save") from None
+    sound = refusing("this is not a sound NumPy file", "save it with np.save", *_DAMAGED)
+    with open_bytes(path) as file, sound:
+        array: IO[bytes] = file
+        if file.read(2) == b"PK":
+            archive = zipfile.ZipFile(file)
+            names = archive.namelist()
+            if len(names) != 1 and "layouts.npy" not in names:
+                found = ", ".join(name.removesuffix(".npy") for name in names) or "no array"
+                raise InputError(f"the archive holds {found}; name the array to score `layouts`")
+            array = archive.open("layouts.npy" if len(names) > 1 else names[0])
+        array.seek(0)
+        form = np.lib.format
+        first = form.read_magic(array) == (1, 0)
+        shape, fortran, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(array)
+        if dtype.kind not in "biuf":
+            raise InputError(f"the array holds {dtype} values, and no pickle is loaded; save numbers")
+        yield array, shape, fortran, dtype

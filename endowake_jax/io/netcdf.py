@@ -12,7 +12,7 @@ from .. import limits
 from ..arrays import Floats
 from ..errors import InputError
 from ..extras import import_extra
-from .text import open_bytes
+from .text import open_bytes, refusing
 
 _FLOAT_FILL = 9.9e36
 _DEFAULT_FILLS = {
@@ -59,13 +59,11 @@ def open_netcdf(path: Path) -> Iterator[dict[str, Variable]]:
     with open_bytes(path) as file:
         opened = _classic if file.read(3) == b"CDF" else _hdf5
         file.seek(0)
-        try:
-            with opened(file) as variables:
-                yield variables
-        except InputError:
-            raise
-        except _DAMAGED as error:
-            raise InputError(f"this is not sound NetCDF ({error}); save it again as NetCDF-4") from None
+        with (
+            refusing("this is not sound NetCDF", "save it again as NetCDF-4", *_DAMAGED),
+            opened(file) as found,
+        ):
+            yield found
 
 
 def unpacked(values: Any, attrs: Mapping[str, Any]) -> Floats:
@@ -84,9 +82,8 @@ def unpacked(values: Any, attrs: Mapping[str, Any]) -> Floats:
             with np.errstate(over="ignore"):
                 return raw, mark.astype(stored.dtype)
         if mark.dtype.kind in "iu":
-            return raw, _as_meant(
-                mark.astype(stored.dtype), attrs
-            ) if mark < 0 and raw is not stored else mark
+            signed = mark < 0 and raw is not stored
+            return raw, _as_meant(mark.astype(stored.dtype), attrs) if signed else mark
         return data, mark.astype(np.float64)
 
     gaps = raw > _FLOAT_FILL if stored.dtype.kind == "f" else np.zeros(raw.shape, bool)

@@ -2,9 +2,14 @@
 
 import codecs
 import io
+import re
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+from defusedxml import DefusedXmlException, ElementTree
 
 from .. import limits
 from ..errors import InputError
@@ -24,21 +29,29 @@ _NOT_TEXT = {
 }
 
 
+@contextmanager
+def refusing(fault: str, remedy: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn a library's `errors` into an `InputError` with the fault, the library's reason and the remedy."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        raise InputError(f"{fault} ({error}); {remedy}") from None
+
+
 def open_bytes(path: Path, limit: int | None = None) -> BinaryIO:
     """Open a regular file of at most `limit` bytes."""
-    try:
-        status = path.stat()
+    with refusing(f"{path}: cannot be read", "check the path", OSError, ValueError):
+        try:
+            status = path.stat()
+        except FileNotFoundError:
+            raise InputError(f"{path}: no such file; check the path") from None
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path}: this is not a regular file; give the path of a file")
         if limit is not None:
             limits.within(status.st_size, limit, f"bytes in {path}", "split or thin the file")
         return path.open("rb")
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the path") from None
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({error}); check the path") from None
 
 
 def open_text(path: Path, limit: int) -> io.TextIOWrapper:
@@ -72,3 +85,10 @@ def open_text(path: Path, limit: int) -> io.TextIOWrapper:
 def read_text(path: Path) -> str:
     with open_text(path, limits.DOCUMENT_BYTES) as file:
         return file.read().lstrip("\ufeff").rstrip("\x00\x1a")
+
+
+def read_xml(path: Path, fault: str, remedy: str) -> Any:
+    """The root element. The declared encoding is often wrong, and ArcGIS leaves the prefix xsi undeclared."""
+    text = re.sub(r'^\s*<\?xml[^>]*>|\sxsi:schemaLocation="[^"]*"', "", read_text(path))
+    with refusing(fault, remedy, ElementTree.ParseError, DefusedXmlException):
+        return ElementTree.fromstring(text)

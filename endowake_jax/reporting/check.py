@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 
 from ..io.climate.quality import LEAST_DAYS
-from ..io.gis.export import longitude_latitude, system_name
+from ..io.gis import systems
+from ..io.gis.export import longitude_latitude
 from ..model.layouts import as_layouts
 from ..model.problem import MWH_PER_KW, Problem
 from ..model.resource import Resource
@@ -106,7 +107,7 @@ def _site(problem: Problem) -> dict[str, Any]:
         "usable_area_km2": shapely.intersection(site.usable, outline).area / 1e6,
         "candidates": None if site.candidates is None else int(site.contains(site.candidates).sum()),
         "crs": site.crs,
-        "system": system_name(site),
+        "system": site.crs and systems.name(site.crs),
         "longitude_latitude": None if centre is None else centre[0].round(6).tolist(),
     }
 
@@ -182,14 +183,8 @@ def _warnings(problem: Problem, facts: dict[str, Any]) -> list[str]:
             warnings.append(
                 f"{reading.rows_dropped:,} rows of {reading.file} are not used; check that it is meant."
             )
-        expect(
-            "The highest speed",
-            problem.wind.speed_ms.max(),
-            0,
-            50,
-            " m/s",
-            "for a gap code, and list it under `missing`",
-        )
+        highest = problem.wind.speed_ms.max()
+        expect("The highest speed", highest, 0, 50, " m/s", "for a gap code, and list it under `missing`")
     if facts["resource"] and (covered := facts["resource"]["site_covered"]) < 1:
         warnings.append(
             f"The resource grid covers {covered:.0%} of the site; no turbine can stand on the rest."

@@ -67,9 +67,7 @@ def _at_height(found: Candidates, key: str, rivals: list[Match], request: Reques
         best = [each for each in best if each.height_m == height_m]
     several = {each.height_m for each in best} - {None}
     hint = f", or pick its height, as in height_m: {max(heights):g}" if len(several) > 1 else ""
-    chosen = found.one(key, best, hint)
-    assert chosen is not None
-    return chosen
+    return found.one(key, best, hint) or best[0]
 
 
 def _check_height(found: Candidates, chosen: Match, column: Column, request: Request) -> None:
@@ -96,6 +94,4 @@ def _beside(found: Candidates, key: str, height_m: float | None) -> Match:
         if all(each.height_m for each in best):
             misses = [abs((each.height_m or 0) - height_m) for each in best]
             best = [each for each, miss in zip(best, misses, strict=True) if miss == min(misses)]
-    chosen = found.one(key, best)
-    assert chosen is not None
-    return chosen
+    return found.one(key, best) or best[0]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Bools
+from ...arrays import Bools, Floats
 from ...errors import InputError
 from ...model.wind import TOP_SPEED_MS, Wind
 from ..tables import words
@@ -89,11 +89,8 @@ def read_log(found: TableCandidates, times: dict[str, Match], request: Request) 
     series.drop_codes({key: table.factor(key) for key in channels}, request.missing)
     for key, (each, _) in further.items():
         values = np.where(_flagged(table, flags[key]), np.nan, table.values[key])
-        series.add(
-            Channel(key.split()[0], each.heading.label, each.height_m, values),
-            table.factor(key),
-            request.missing,
-        )
+        channel = Channel(key.split()[0], each.heading.label, each.height_m, values)
+        series.add(channel, table.factor(key), request.missing)
     if (flagged := _flagged(table, [name for key in channels for name in flags[key]])).any():
         series.channels = {key: np.where(flagged, np.nan, values) for key, values in series.channels.items()}
         series.notes.append(f"{flagged.sum():,} records are flagged in a status column: read as gaps.")
@@ -197,16 +194,16 @@ def _stamps(table: Table) -> Stamps | None:
         return found[0] if found else None
     clocks = [stamps for stamps in found if not stamps.dated]
     if table.has("hour"):
-        hour = values["hour"]
-        clock = _hhmm(hour) if np.nanmax(hour, initial=0) > 24 else hour * 3600 + values.get("minute", 0) * 60
+        clock = _clock_s(values["hour"], values.get("minute", 0))
     elif clocks:
-        clock = clocks[0].seconds
-        if not clocks[0].in_seconds:
-            clock = _hhmm(clock) if np.nanmax(clock) > 24 else clock * 3600
+        clock = clocks[0].seconds if clocks[0].in_seconds else _clock_s(clocks[0].seconds, 0)
     else:
         return found[0]
     return Stamps(found[0].seconds + clock, True, True)
 
 
-def _hhmm(clock: np.ndarray) -> np.ndarray:
-    return (clock // 100 * 60 + clock % 100) * 60
+def _clock_s(hour: Floats, minute: Floats | int) -> Floats:
+    """Hours past 24 are written as HHMM."""
+    if np.nanmax(hour, initial=0) > 24:
+        hour, minute = np.divmod(hour, 100)
+    return hour * 3600 + minute * 60

@@ -13,7 +13,7 @@ from ..source import Source, listed
 from ..tables import columns, words
 from ..tables.choice import TableCandidates
 from ..tables.columns import Column
-from ..tables.headings import Match, Rank
+from ..tables.headings import Rank
 from ..tables.sheets import Sheet
 from ..tables.table import Table, find_columns, read_columns
 from .channels import CHANNELS
@@ -71,18 +71,13 @@ def sector_centres(values: Floats, numbered: bool | None, sectors: int | None) -
     counted = len(known) > 2 and not (known % 1).any() and known[0] >= 0 and np.diff(known).min() == 1
     whole = counted and known[0] <= 1 and np.ptp(known) == len(known) - 1 and len(known) in _USUAL_SECTORS
     if sectors is None:
-        if (
-            numbered is False
-            or not counted
-            or known[-1] > 72
-            or (numbered is None and not (whole and len(known) > 6))
-        ):
+        likely = numbered or (numbered is None and whole and len(known) > 6)
+        if not (likely and counted and known[-1] <= 72):
             return values, []
         if not numbered or not whole:
             raise InputError(
-                f"the directions run from {known[0]:g} to {known[-1]:g}, like sector numbers; "
-                "add sectors: N if "
-                "they number N sectors from north, or units: {direction_deg: deg} if they are degrees"
+                f"the directions run from {known[0]:g} to {known[-1]:g}, like sector numbers; add sectors: N "
+                "if they number N sectors from north, or units: {direction_deg: deg} if they are degrees"
             )
     count, first = sectors or len(known), min(known[0], 1)
     if (known % 1).any() or first < 0 or known[-1] - first >= count:
@@ -174,7 +169,7 @@ def _weibull(found: TableCandidates, request: Request) -> Wind:
         notes.append(f"Each sector has {turns.min()} rows or more, which are added up; `where` picks some.")
     found.source.record("a Weibull rose", **table.details())
     return request.at_hub(
-        _height(table.matches.get("A")),
+        None if from_mean else table.matches["A"].height_m,
         lambda factor: Wind.weibull(direction, table["probability"], scale * factor, shape, step),
         *notes,
     )
@@ -186,11 +181,7 @@ def _scenarios(found: TableCandidates, request: Request) -> Wind:
         notes.append("Each direction has one mean speed, which misjudges the energy; add Weibull A and k.")
     found.source.record("a list of scenarios", **table.details())
     return request.at_hub(
-        _height(table.matches["speed"]),
+        table.matches["speed"].height_m,
         lambda factor: Wind(direction, table["speed"] * factor, table["probability"]),
         *notes,
     )
-
-
-def _height(found: Match | None) -> float | None:
-    return None if found is None else found.height_m

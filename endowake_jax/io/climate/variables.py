@@ -26,7 +26,9 @@ from .weibull import fit_weibull
 
 _SYNONYMS = {"speed": "wind_speed", "direction": "wind_direction"}
 _USED = ("wind_direction", "wind_speed", "probability", "sector_probability", "weibull_a", "weibull_k")
+_MEASURED = {"wind_speed": columns.SPEED, "weibull_a": columns.SPEED, "wind_direction": columns.DIRECTION}
 _INTENSITY = "turbulence_intensity"
+_DESCRIPTIONS = "long_name", "standard_name"
 _TIMES = "time", "valid_time", "Time", "times", "datetime", "timestamp"
 _HEIGHTS = "reference_height", "height", "z", "heightAboveGround"
 _ACROSS = {"x", "y", "wind_turbine", "latitude", "longitude", "lat", "lon", "station"}
@@ -63,11 +65,7 @@ def read_resource(source: Source, node: Node, request: Request) -> Wind | Resour
             return _series(source, fields, request)
         fields = {_SYNONYMS.get(key, key): field for key, field in fields.items()}
         values = {key: _variable(key, fields[key]) for key in _USED if key in fields}
-        for key, column in (
-            ("wind_speed", columns.SPEED),
-            ("weibull_a", columns.SPEED),
-            (_USED[0], columns.DIRECTION),
-        ):
+        for key, column in _MEASURED.items():
             if key in values and (unit := unit_of(_attribute(fields[key], "units"))) not in ("", "-"):
                 if unit not in column.units:
                     raise InputError(f"the unit of {key}, {unit!r}, is not known; give m/s and degrees")
@@ -99,13 +97,9 @@ def _with_shear(source: Source, fields: dict[str, Node], request: Request) -> Re
         source.note(f"its shear is not used, as the {lacking}.")
         return request
     alpha = _variable("shear.alpha", shear["alpha"]).data
-    mean = checks.number(
-        "shear.alpha",
-        float(alpha[np.isfinite(alpha)].mean()) if np.isfinite(alpha).any() else np.nan,
-        -0.5,
-        1,
-    )
-    if np.nanmax(alpha) > np.nanmin(alpha):
+    known = alpha[np.isfinite(alpha)]
+    mean = checks.number("shear.alpha", known.mean() if len(known) else np.nan, -0.5, 1)
+    if np.ptp(known):
         source.note(
             f"its shear.alpha varies, and the mean of {mean:.3g} is used; shear under wind sets another."
         )
@@ -120,9 +114,8 @@ def _ambient(
     height_m: float | None,
 ) -> Ambient:
     """`turbulence_intensity` by speed: weighted by the directions' shares, and a plain mean over the site."""
-    intensity = _at_height({_INTENSITY: _variable(_INTENSITY, fields[_INTENSITY])}, fields, request)[0][
-        _INTENSITY
-    ]
+    levels = {_INTENSITY: _variable(_INTENSITY, fields[_INTENSITY])}
+    intensity = _at_height(levels, fields, request)[0][_INTENSITY]
     shares = values.get("sector_probability") or values.get("probability")
     if shares and "wind_direction" in shares.dims:
         others = tuple(i for i, dim in enumerate(shares.dims) if dim != "wind_direction")
@@ -210,12 +203,7 @@ def _grid(
 
 def _series(source: Source, fields: dict[str, Node], request: Request) -> Wind:
     headings = [
-        Heading(
-            i,
-            key,
-            unit_below=_attribute(field, "units"),
-            legend=_attribute(field, "long_name", "standard_name"),
-        )
+        Heading(i, key, unit_below=_attribute(field, "units"), legend=_attribute(field, *_DESCRIPTIONS))
         for i, (key, field) in enumerate(fields.items())
     ]
     found = Candidates(source, headings, CHANNELS | SPREADS | {"time": columns.TIME})
@@ -279,10 +267,8 @@ def _at_place(source: Source, value: Variable, fields: dict[str, Node], name: st
         merged = np.fmax.reduce(value.data, axis=value.dims.index("expver"))
         value = Variable(merged, [dim for dim in value.dims if dim != "expver"])
     for dim in source.where.keys() & fields.keys() & set(value.dims):
-        axis, wanted = (
-            _variable(dim, fields[dim]).data.ravel(),
-            Node(source.where[dim], f"where.{dim}").number(),
-        )
+        axis = _variable(dim, fields[dim]).data.ravel()
+        wanted = Node(source.where[dim], f"where.{dim}").number()
         miss = np.abs((axis - wanted + 180) % 360 - 180 if dim.startswith("lon") else axis - wanted)
         if miss.min() > np.abs(np.diff(axis)).max():
             raise InputError(f"where.{dim} is {wanted:g}; give a value from {axis.min():g} to {axis.max():g}")

@@ -17,12 +17,6 @@ def crs_of(site: Area | Grid) -> str | None:
     return site.crs if isinstance(site, Area) else None
 
 
-def system_name(site: Area | Grid) -> str | None:
-    """The site's system in words, such as `ETRS89 / UTM zone 32N (EPSG:25832)`; None if it has none."""
-    crs = crs_of(site)
-    return None if crs is None else systems.name(crs)
-
-
 def longitude_latitude(site: Area | Grid, xy_m: ArrayLike) -> Floats | None:
     """WGS 84 degrees of (n, 2) points in the site's metres; None if its system or datum is not known."""
     crs = crs_of(site)

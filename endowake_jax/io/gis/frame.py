@@ -192,9 +192,8 @@ class Frame:
         if self._fits_swapped(given).any():
             return f"{far}, and would fit {SWAPPED}"
         return (
-            f"{far}{f', whose metres are in {systems.name(self.crs)}' if self.crs else ''}; "
-            "check their signs, "
-            "name their own system with crs beside the file's name, or name the system of all plain "
+            f"{far}{f', whose metres are in {systems.name(self.crs)}' if self.crs else ''}; check their "
+            "signs, name their own system with crs beside the file's name, or name the system of all plain "
             "coordinates with crs under site"
         )
 
@@ -257,11 +256,6 @@ class Frame:
         with suppress(InputError):
             places.append(systems.converted(given.also_degrees, WGS84, crs, self.centre_deg))
         return any(np.abs(xy - given.xy).max() <= _SAME_PLACE_M for xy in places)
-
-    def grid_north_deg(self) -> float:
-        """How far the map's north lies clockwise from true north, at the middle of the site."""
-        assert self.crs is not None
-        return systems.grid_north_deg(self.crs, self.centre_m)
 
 
 def _require_metres(crs: str, centre: Floats, own: str, own_centre: Floats) -> None:

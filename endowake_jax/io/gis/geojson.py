@@ -11,14 +11,7 @@ from ...errors import InputError
 from ..node import Node
 from .layer import Layer
 
-_DEPTHS = {
-    "Point": 0,
-    "LineString": 0,
-    "Polygon": 0,
-    "MultiPoint": 1,
-    "MultiLineString": 1,
-    "MultiPolygon": 1,
-}
+_KINDS = "Point", "LineString", "Polygon"
 
 
 def is_geojson(root: Node) -> bool:
@@ -62,8 +55,8 @@ def _features(node: Node, attributes: dict[str, Any]) -> Iterator[tuple[shapely.
             yield from _features(node["geometry"], _attributes(node))
     elif kind is None:
         yield _esri(node), attributes
-    elif isinstance(kind, str) and kind in _DEPTHS:
-        for part in node["coordinates"].each() if _DEPTHS[kind] else [node["coordinates"]]:
+    elif isinstance(kind, str) and kind.removeprefix("Multi") in _KINDS:
+        for part in node["coordinates"].each() if kind not in _KINDS else [node["coordinates"]]:
             if part.value != []:
                 yield _shape(kind.removeprefix("Multi"), part), attributes
     else:

@@ -7,23 +7,16 @@ from typing import Any
 
 import numpy as np
 import shapely
-from defusedxml import DefusedXmlException, ElementTree
 
 from ...arrays import Floats
 from ...errors import InputError, located
-from ..text import read_text
+from ..text import read_xml
 from .layer import Layer
 from .systems import WGS84
 
 
 def read_kml(path: Path) -> list[Layer]:
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path))
-    # ArcGIS uses the prefix xsi without declaring it.
-    text = re.sub(r'\sxsi:schemaLocation="[^"]*"', "", text)
-    try:
-        root = ElementTree.fromstring(text)
-    except (ElementTree.ParseError, DefusedXmlException) as error:
-        raise InputError(f"this is not valid KML ({error}); save it again") from None
+    root = read_xml(path, "this is not valid KML", "save it again")
     if root.find(".//{*}NetworkLink") is not None:
         raise InputError(
             "its NetworkLink points elsewhere, which is not followed; save the places themselves"

@@ -17,7 +17,7 @@ from ..documents import DOCUMENTS, read_document
 from ..node import Node
 from ..source import Source, is_among, listed
 from ..tables.lines import DELIMITERS
-from ..text import open_text
+from ..text import open_text, refusing
 from .geojson import is_geojson, read_geojson
 from .kml import read_kml
 from .layer import Feature, Layer
@@ -52,12 +52,8 @@ def read_layers(source: Source) -> list[Layer] | Node | None:
         unread = [p.name for p in sorted(paths) if p.suffix.lower() in _UNREAD and p.stem not in stems]
         if unread and stems and source.layer is None:
             raise InputError(f"its {listed(unread)} cannot be read; convert that, or add layer: {min(stems)}")
-        layers = [
-            layer
-            for path in sorted(paths)
-            if path.suffix.lower() in _FORMATS
-            for layer in _read(path, source)
-        ]
+        readable = [path for path in sorted(paths) if path.suffix.lower() in _FORMATS]
+        layers = [layer for path in readable for layer in _read(path, source)]
     if not layers and source.suffix == ".zip":
         raise InputError(f"this archive holds no {', '.join(_FORMATS)} file with features; pack one")
     return layers
@@ -136,10 +132,8 @@ def _read_wkt(path: Path) -> list[Layer] | None:
             return None
         file.seek(0)
         lines = file.readlines()
-    try:
+    with refusing("its shapes cannot be read", "save it as a GeoPackage", csv.Error):
         rows = _rows(lines)
-    except csv.Error as error:
-        raise InputError(f"its shapes cannot be read ({error}); save it as a GeoPackage") from None
     layer, codes = Layer(path.stem), set()
     for line, row in rows.items():
         text = next((cell for cell in row.values() if isinstance(cell, str) and _WKT.search(cell)), "")

@@ -17,7 +17,7 @@ import shapely
 from ... import limits
 from ...errors import InputError
 from ..source import Source, is_among
-from ..text import open_bytes
+from ..text import open_bytes, refusing
 from .layer import Layer
 
 _MARKS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
@@ -88,11 +88,9 @@ def _shapefile(path: Path) -> list[Path]:
 
 def _refuse_links(path: Path) -> None:
     """A virtual table or a view can make SQLite open other files. The spatial index is harmless."""
-    try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
-            rows = database.execute("SELECT name, type, rootpage, lower(sql) FROM sqlite_master").fetchall()
-    except sqlite3.Error as error:
-        raise InputError(f"this GeoPackage is damaged ({error}); export it again") from None
+    sound = refusing("this GeoPackage is damaged", "export it again", sqlite3.Error)
+    with sound, closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+        rows = database.execute("SELECT name, type, rootpage, lower(sql) FROM sqlite_master").fetchall()
     for name, kind, page, sql in rows:
         index = " ".join((sql or "").split()).replace('"', "") == (
             f"create virtual table {name.lower()} using rtree(id, minx, maxx, miny, maxy)"

@@ -128,12 +128,16 @@ def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column]
 
 
 def coordinates_of(layer: Layer, xy: Floats, source: Source) -> Coordinates:
-    """A layer's points, in the system that the problem names for the file, or else in its own."""
-    if source.crs and layer.crs and systems.system(source.crs) != systems.system(layer.crs):
-        source.note(
-            f"it declares {systems.name(layer.crs)}, and is read in {systems.name(source.crs)} as asked."
-        )
-    return Coordinates(checks.points("the coordinates", xy), source.crs or layer.crs, layer.usually_degrees)
+    return Coordinates(
+        checks.points("the coordinates", xy), system_of(source, layer.crs), layer.usually_degrees
+    )
+
+
+def system_of(source: Source, own: str | None) -> str | None:
+    """The system that the problem names for a file, or else the file's `own`."""
+    if source.crs and own and systems.system(source.crs) != systems.system(own):
+        source.note(f"it declares {systems.name(own)}, and is read in {systems.name(source.crs)} as asked.")
+    return source.crs or own
 
 
 def _numbers(heading: str, cells: list[str]) -> Floats:

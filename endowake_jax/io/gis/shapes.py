@@ -50,17 +50,12 @@ def windio_drawings(source: Source, place: str, site: Node, buffer_m: float = 0.
     source.record(f"a windIO site; outlines: {len(outlines)}, exclusions: {len(exclusions)}")
 
     def drawings(shapes: list[windio.Placed], buffer_m: float) -> list[Drawing]:
-        groups = [
-            [each for each in shapes if each.crs == crs] for crs in dict.fromkeys(s.crs for s in shapes)
-        ]
-        return [
-            replace(
-                Drawing.of(source, place, [each.shape for each in group], source.crs or group[0].crs),
-                buffer_m=buffer_m,
-                name_of=[each.name for each in group].__getitem__,
-            )
-            for group in groups
-        ]
+        found = []
+        for crs in dict.fromkeys(each.crs for each in shapes):
+            own, _, names = zip(*(each for each in shapes if each.crs == crs), strict=True)
+            more = {"buffer_m": buffer_m, "name_of": names.__getitem__}
+            found.append(Drawing.of(source, place, list(own), source.crs or crs, **more))
+        return found
 
     return drawings(outlines, buffer_m), drawings(exclusions, 0.0)
 
@@ -142,11 +137,8 @@ def _with_edges_joined(layer: Layer) -> Layer:
             for key, value in edges[0].attributes.items()
             if all(edge.attributes.get(key) == value for edge in edges)
         }
-        joined.add(
-            shapely.line_merge(shapely.MultiLineString([edge.shape for edge in edges])),
-            shared,
-            "its joined edges",
-        )
+        merged = shapely.line_merge(shapely.MultiLineString([edge.shape for edge in edges]))
+        joined.add(merged, shared, "its joined edges")
     if not edges or not all(feature.shape.is_closed for feature in joined.features):
         return layer
     joined.features += [feature for feature in layer.features if feature.shape.geom_type != "LineString"]

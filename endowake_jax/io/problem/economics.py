@@ -1,6 +1,5 @@
 """The `economics` section of a problem file. No price has a default, and no unit of money is guessed."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from ...model.problem import Problem
 from ...model.surface import PadValues
 from ..source import Source
 from ..tables.table import read_table
-from .schema import Name, Number, Section, TableFile, Whole, as_file, parse
+from .schema import Name, Number, Section, TableFile, Whole, names_file, parse
 from .surfaces import DEPTH, money_column, read_site_cost, require_currency
 
 
@@ -42,7 +41,7 @@ def money_needs(value: Any) -> tuple[str | None, bool]:
     if value is None:
         return None, False
     section = parse(EconomicsSection, value, "economics")
-    return section.currency, section.foundation is not None and not is_amount(section.foundation)
+    return section.currency, isinstance(section.foundation, dict | str)
 
 
 def read_economics(
@@ -55,7 +54,7 @@ def read_economics(
         given["foundation"] = _foundation(origin, section.foundation, section.currency)
     if by_pad is not None and given.setdefault("site_cost", by_pad) is not by_pad:
         raise InputError("economics.site_cost is given, and the candidates have that column too; keep one")
-    if not is_amount(file := section.site_cost):
+    if isinstance(file := section.site_cost, dict | str):
         given["site_cost"] = read_site_cost(
             origin, file, problem.site, problem.turbine.diameter_m, section.currency
         )
@@ -63,19 +62,12 @@ def read_economics(
         return Economics(**given)
 
 
-def is_amount(value: Any) -> bool:
-    """YAML reads 2.5e6 as text."""
-    return (
-        not isinstance(value, dict | str) or re.fullmatch(r"[-+.\d]+([eE][-+]?\d+)?", str(value)) is not None
-    )
-
-
 def _foundation(origin: Source, value: Any, currency: str) -> float | Foundations:
     place = "economics.foundation"
-    if is_amount(value):
+    if not isinstance(value, dict | str):
         return parse(Amount, {"cost": value}, place).cost
-    if isinstance(value, str) or "file" in value:
-        source = parse(TableFile, as_file(value), place).source(origin, place)
+    if names_file(value):
+        source = parse(TableFile, value, place).source(origin, place)
         with located(place), located(source.path):
             return _foundation_file(source, currency)
     table = parse(FoundationTable, value, place)

@@ -59,10 +59,8 @@ def read_ellipse(value: Any) -> Ellipse:
 def read_noise(origin: Source, value: Any, site: Area | Grid) -> Noise:
     """A receptor's own limit and height come before the section's."""
     section = parse(NoiseSection, value, "noise")
-    homes, given = (
-        read_points(origin, section.receptors, "noise.receptors", site, _OF_RECEPTORS),
-        section.given("receptors"),
-    )
+    homes = read_points(origin, section.receptors, "noise.receptors", site, _OF_RECEPTORS)
+    given = section.given("receptors")
     for key in _OF_RECEPTORS:
         own = homes.values.get(key, np.full(len(homes.xy_m), np.nan))
         given[key] = np.where(np.isnan(own), given.get(key, np.nan), own)

@@ -64,7 +64,7 @@ def plant_layouts(plant: Plant, file: schema.ProblemFile, site: Area | Grid) -> 
     if farm is None:
         return []
     with located(source.path):
-        used = ("electrical_substations",) if getattr(file, "cables", None) else ()
+        used = ("electrical_substations",) if file.cables else ()
         if unused := [key for key in windio.unused_keys(farm) if key not in used]:
             source.note(f"the model does not use the farm's {listed(unused)}.")
         if file.layouts is not None:

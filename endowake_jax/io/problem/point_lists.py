@@ -14,7 +14,7 @@ from ..node import Node
 from ..source import Source
 from ..tables import columns
 from ..tables.columns import Column
-from . import schema
+from .schema import PlaceFile, names_file, parse
 
 _NAME = replace(
     columns.NAME,
@@ -45,8 +45,8 @@ def point_lists(problem: Source, value: Any, place: str, attributes: dict[str, C
     node = Node(value, place)
     if value is None or value == []:
         return []
-    if isinstance(value, str) or "file" in node:
-        source = schema.parse(schema.PlaceFile, schema.as_file(value), place).source(problem, place)
+    if names_file(value):
+        source = parse(PlaceFile, value, place).source(problem, place)
         with located(place), located(source.path):
             points = locate_points(source, attributes | {"name": _NAME})
         return [PointList(source, f"{place}: {source.path}", points, in_file=True)]
@@ -55,9 +55,9 @@ def point_lists(problem: Source, value: Any, place: str, attributes: dict[str, C
         node.only("points", "crs")
         node, crs = node["points"], str(node["crs"].value) if "crs" in node else None
     entries = node.each()
-    if not any(isinstance(entry.value, list | dict) or _names_file(entry) for entry in entries):
+    if not any(isinstance(entry.value, list | dict | str) for entry in entries):
         entries = [node]
-    if any(_names_file(entry) or "points" in entry for entry in entries) and crs is None:
+    if any(names_file(entry.value) or "points" in entry for entry in entries) and crs is None:
         return [
             part for entry in entries for part in point_lists(problem, entry.value, entry.path, attributes)
         ]
@@ -82,10 +82,6 @@ def placed(lists: list[PointList], frame: Frame, what: str) -> Points:
             [p.numbers.get(key, np.full(len(p.coordinates.xy), np.nan)) for p in parts]
         )
     return Points(np.concatenate(xy_m), names, values)
-
-
-def _names_file(entry: Node) -> bool:
-    return isinstance(entry.value, str) or "file" in entry
 
 
 def _inline(entries: list[Node], crs: str | None, attributes: dict[str, Column]) -> Located:

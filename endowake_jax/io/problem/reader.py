@@ -89,7 +89,7 @@ def _assemble(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> 
         problem = Problem(turbine, wind, site, wake, rules, str(name), tuple(layouts))
     existing = _existing(origin, file.existing, problem)
     if file.layouts is not None:
-        named = parse(schema.LayoutFile, schema.as_file(file.layouts), "layouts")
+        named = parse(schema.LayoutFile, file.layouts, "layouts")
         blocks = open_layouts(named.source(origin, "layouts"), problem, named.as_one_type).blocks()
         points = [as_points(problem, block) for block in blocks]
         layouts = [xy[x > 0] for block in points for xy, x in zip(block.xy_m, block.x, strict=True)]
@@ -138,7 +138,7 @@ def _turbine(origin: Source, file: schema.ProblemFile, plant: Plant | None) -> T
 def _existing(origin: Source, value: Any, problem: Problem) -> list[Existing]:
     groups = []
     for entry in [] if value is None else Node(value, "existing").each():
-        section = parse(schema.ExistingFile, schema.as_file(entry.value), entry.path)
+        section = parse(schema.ExistingFile, entry.value, entry.path)
         source, own = section.source(origin, entry.path), section.turbine
         turbine = None if own is None else turbine_section(origin, own, f"{entry.path}.turbine")
         if source.path.is_dir() and source.suffix != ".gdb":
@@ -153,9 +153,7 @@ def _existing(origin: Source, value: Any, problem: Problem) -> list[Existing]:
                 )
             remarks = [] if turbine is None else [n for n in turbine.notes if not n.endswith("as given.")]
             origin.log.notes += [f"{entry.path}.turbine: {remark}" for remark in remarks]
-            name, limits = (
-                section.name or source.path.stem,
-                (section.sound_power_db, section.turbulence_class),
-            )
+            name = section.name or source.path.stem
+            limits = section.sound_power_db, section.turbulence_class
             groups.append(Existing(farms.layouts[0], turbine, section.owned, name, *limits))
     return groups

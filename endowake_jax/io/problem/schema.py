@@ -2,11 +2,19 @@
 
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from ...errors import InputError
 from ..documents import relative
-from ..node import unknown_key
+from ..node import Node, unknown_key
 from ..source import Source
 
 
@@ -28,6 +36,10 @@ def as_list(value: Any) -> Any:
 def as_file(value: Any) -> Any:
     """A bare file name stands for `{file: NAME}`."""
     return {"file": value} if isinstance(value, str) else value
+
+
+def names_file(value: Any) -> bool:
+    return isinstance(value, str) or "file" in Node(value)
 
 
 Name = Annotated[str, BeforeValidator(_as_text)]
@@ -70,6 +82,8 @@ class TableFile(Section):
     units: dict[str, Name] = {}
     where: dict[Name, Any] = {}
     decimal: Literal[".", ","] | None = None
+
+    _bare = model_validator(mode="before")(staticmethod(as_file))
 
     def source(self, problem: Source, part: str) -> Source:
         """The file, which the problem file `problem` names under the key `part`."""

@@ -182,8 +182,8 @@ def _drawings(problem: Source, value: Any, place: str) -> Drawings:
     """A file, a ring of [x, y], a circle, a line or points with a buffer, or a list of those."""
     if value is None or value == []:
         return [], []
-    if isinstance(value, str) or "file" in Node(value):
-        file = parse(schema.ShapeFile, schema.as_file(value), place)
+    if schema.names_file(value):
+        file = parse(schema.ShapeFile, value, place)
         with located(place):
             _check_buffer(file.shape, file.buffer_m)
         return read_drawings(file.source(problem, place), file.buffer_m, file.shape)

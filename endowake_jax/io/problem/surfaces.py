@@ -84,7 +84,7 @@ def read_depth(problem: Source, value: Any, frame: Frame, ground: shapely.Geomet
     if isinstance(value, int | float) and not isinstance(value, bool):
         with located("site.depth"):
             return _level(value, ground)
-    section = parse(DepthFile, schema.as_file(value), "site.depth")
+    section = parse(DepthFile, value, "site.depth")
     with _opened(problem, section, "site.depth", DEPTH) as (source, field):
         return _depth(source, field, section, frame, ground)
 
@@ -104,7 +104,7 @@ def read_site_cost(
 ) -> Raster:
     """`economics.site_cost`, a file, as the cost of a turbine at each place of the site."""
     place, ground = "economics.site_cost", extent(site, diameter_m)
-    section = parse(SurfaceFile, schema.as_file(value), place)
+    section = parse(SurfaceFile, value, place)
     column = replace(
         money_column(currency, "site_cost", "cost|capex"), unless=r"\b[km]w\b", letters="z value"
     )

@@ -60,14 +60,14 @@ def read_wind(
     origin: Source, file: schema.ProblemFile, plant: Plant | None, turbine: Turbine
 ) -> tuple[Wind | Resource, Request, bool]:
     """The wind, what was asked of it, and whether its directions are from true north."""
-    limit = getattr(file, "turbulence", None)
+    limit = file.turbulence
     measured = isinstance(limit, dict) and limit.get("ambient") in (None, "measured")
     value, request = file.wind, Request(hub_height_m=turbine.hub_height_m, turbulence=measured)
     if value is None and plant is not None:
         with located(plant.source.path):
             return wind_of(replace(plant.source, part="wind"), plant.root, request), request, False
     if not isinstance(value, list):
-        section = parse(WindFile, schema.as_file(value), "wind")
+        section = parse(WindFile, value, "wind")
         request = replace(request, **section.given(*schema.TableFile.model_fields, "true_north"))
         request = replace(request, height_m=request.height_m or None)
         with located("wind"):
@@ -99,7 +99,7 @@ def north_deg(origin: Source, site: Area | Grid, true_north: bool) -> float:
         if true_north:
             raise InputError("wind.true_north needs the site's coordinate system; add crs under site")
         return 0.0
-    angle = frame.grid_north_deg()
+    angle = systems.grid_north_deg(frame.crs, frame.centre_m)
     done = (
         "the wind is turned by that" if true_north else "that is left out, unless wind has `true_north: true`"
     )

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from ... import limits
 from ...arrays import Floats
@@ -28,7 +27,7 @@ from ..documents import DOCUMENTS, read_document
 from ..netcdf import open_netcdf
 from ..node import Node
 from ..source import Source, listed
-from ..text import open_bytes, open_text, read_text
+from ..text import open_bytes, open_text, read_text, read_xml, refusing
 from .fields import About, Field, Nodes, Quantity, chosen_variable, in_points, in_variables, in_windio
 
 _DRIVERS = {
@@ -59,12 +58,13 @@ def open_field(source: Source, quantity: Quantity) -> Iterator[Field]:
                 f"this archive holds {listed(file.name for file in inner)}; unpack it, and name one"
             )
         source = replace(source, path=inner[0]) if inner else source
-        driver = None if source.path.is_dir() else _driver(source.path)
-        if driver == "netCDF" and not _needs_gdal(source.path):
+        head = b"" if source.path.is_dir() else _head(source.path)
+        driver = _driver(head, source.suffix)
+        if driver == "netCDF" and not _needs_gdal(head):
             with open_netcdf(source.path) as variables:
                 yield in_variables(variables, quantity)
         elif driver is not None:
-            with _plain(source.path) as path, _dataset(path, driver, quantity) as dataset:
+            with _plain(source.path, head) as path, _dataset(path, driver, quantity) as dataset:
                 yield _nodes(dataset, source.path, quantity)
         elif source.suffix in DOCUMENTS and (found := bathymetry_of(Node(read_document(source.path)))):
             with open_bathymetry(source, found, quantity) as field:
@@ -89,25 +89,26 @@ def open_bathymetry(source: Source, node: Node, quantity: Quantity) -> Iterator[
         yield in_windio(source, node)
 
 
-def _driver(path: Path) -> str | None:
+def _head(path: Path) -> bytes:
     with open_bytes(path) as file:
-        head = file.read(1024)
+        return file.read(1024)
+
+
+def _driver(head: bytes, suffix: str) -> str | None:
     if head.startswith(_MARKED):
         head = head.replace(b"\0", b"").lstrip(b"".join(_MARKED))
     driver = next((name for name, mark in _DRIVERS.items() if re.match(mark, head)), None)
     if driver is None and re.search(rb"<(VRTDataset|GDAL_WM|WCS_GDAL|GDALTileIndex)", head):
         raise InputError("a file of this kind points elsewhere, which is not followed; export a GeoTIFF")
-    if driver is None and path.suffix.lower() in (".tif", ".tiff", ".nc", ".nc4"):
-        raise InputError(f"this is no {path.suffix} file, and may point elsewhere; export it again")
+    if driver is None and suffix in (".tif", ".tiff", ".nc", ".nc4"):
+        raise InputError(f"this is no {suffix} file, and may point elsewhere; export it again")
     return driver
 
 
 @contextmanager
-def _plain(path: Path) -> Iterator[Path]:
+def _plain(path: Path, head: bytes) -> Iterator[Path]:
     """GDAL reads no text with a byte-order mark, so it gets a copy of such a file."""
-    with open_bytes(path) as file:
-        marked = file.read(3).startswith(_MARKED)
-    if not marked:
+    if not head.startswith(_MARKED):
         yield path
         return
     with (
@@ -120,10 +121,9 @@ def _plain(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def _needs_gdal(path: Path) -> bool:
+def _needs_gdal(head: bytes) -> bool:
     """SciPy reads classic NetCDF, and the `netcdf` extra reads NetCDF-4."""
-    with open_bytes(path) as file:
-        mark = file.read(4)
+    mark = head[:4]
     return mark == b"CDF\x05" or (mark == b"\x89HDF" and not all(map(find_spec, ("h5py", "h5netcdf"))))
 
 
@@ -192,12 +192,8 @@ def _nodes(dataset: Any, path: Path, quantity: Quantity) -> Nodes:
 def _band(dataset: Any, quantity: Quantity) -> int:
     from rasterio.enums import ColorInterp
 
-    kinds = set(dataset.colorinterp)
-    if (
-        kinds & {ColorInterp.red, ColorInterp.palette}
-        and dataset.dtypes[0] == "uint8"
-        and not quantity.variable
-    ):
+    coloured = {ColorInterp.red, ColorInterp.palette}.intersection(dataset.colorinterp)
+    if coloured and dataset.dtypes[0] == "uint8" and not quantity.variable:
         raise InputError("this is a picture in colours; export the values themselves, as one band")
     bands = {
         str(i): dataset.descriptions[i - 1] or dataset.tags(i).get("NETCDF_VARNAME", "")
@@ -235,13 +231,12 @@ def _beside(path: Path, band: int) -> Mapping[str, str]:
     if projection.is_file() and "[" in (text := read_text(projection)):
         said["SRS"] = text
     if auxiliary.is_file():
-        try:
-            root = ElementTree.fromstring(read_text(auxiliary))
-            for element in root.findall("SRS") + root.findall(f"PAMRasterBand[@band='{band}']/*"):
-                if element.text and element.text.strip():
-                    said[element.tag] = element.text.strip()
+        words = f"{auxiliary.name} cannot be read", "remove it"
+        root = read_xml(auxiliary, *words)
+        for element in root.findall("SRS") + root.findall(f"PAMRasterBand[@band='{band}']/*"):
+            if element.text and element.text.strip():
+                said[element.tag] = element.text.strip()
+        with refusing(*words, ValueError):
             for key in said.keys() & {"Scale", "Offset", "NoDataValue"}:
                 float(said[key])
-        except (ElementTree.ParseError, DefusedXmlException, ValueError) as error:
-            raise InputError(f"{auxiliary.name} cannot be read ({error}); remove it") from None
     return said

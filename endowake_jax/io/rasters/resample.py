@@ -12,6 +12,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ..gis import systems
 from ..gis.frame import Coordinates, Frame
+from ..gis.points import system_of
 from ..source import Source
 from .fields import Field, Nodes, Scattered
 
@@ -57,11 +58,9 @@ def _gridded(field: Nodes, frame: Frame, box: Floats, source: Source, clean: Cle
     )
 
     def on_axes(xy_m: Floats) -> Floats:
-        xy = (
-            xy_m
-            if own is None or frame.crs is None
-            else systems.converted(xy_m, frame.crs, own, frame.centre_deg, source.note)
-        )
+        xy = xy_m
+        if own and frame.crs:
+            xy = systems.converted(xy_m, frame.crs, own, frame.centre_deg, source.note)
         if field.turned is not None:
             return np.linalg.solve(field.turned[:, :2], (xy - field.turned[:, 2]).T).T
         if degrees:
@@ -95,12 +94,7 @@ def _system(nodes: Nodes, frame: Frame, source: Source) -> str | None:
     """The grid's system; None for the site's own metres."""
     assert frame.box_m is not None
     corners = np.array([nodes.x[[0, -1]], nodes.y[[0, -1]]]).T
-    own = source.crs or nodes.about.crs
-    if source.crs and nodes.about.crs and systems.system(source.crs) != systems.system(nodes.about.crs):
-        source.note(
-            f"it declares {systems.name(nodes.about.crs)}, "
-            f"and is read in {systems.name(source.crs)} as asked."
-        )
+    own = system_of(source, nodes.about.crs)
     if own is None and nodes.turned is None and Coordinates(corners * 0.99).fit_degrees:
         if frame.crs is None and not _overlaps(nodes, frame.box_m):
             raise InputError(

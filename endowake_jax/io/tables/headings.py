@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from .columns import KNOWN_UNITS, STATISTIC, Column
@@ -195,27 +196,18 @@ def _height(
     for text in (*heading.below, heading.legend, heading.above):
         height_m = height_m or _without_height(text)[1]
     if height_m is None:
-        for i in range(1, len(words)):
-            if (
-                words[i][0].isdigit()
-                and 10 <= float(words[i]) <= 300
-                and not _NUMBERED.fullmatch(words[i - 1])
-            ):
-                return (*words[:i], *words[i + 1 :]), float(words[i])
+        for i, (before, word) in enumerate(pairwise(words), 1):
+            if word[0].isdigit() and 10 <= float(word) <= 300 and not _NUMBERED.fullmatch(before):
+                return (*words[:i], *words[i + 1 :]), float(word)
     return words, height_m
 
 
 def legend_of(preamble: str, name: str) -> str:
     """A line of the preamble that explains a heading, or what an NRG logger says of its channel."""
     if channel := re.fullmatch(r"ch(\d+)avg", name, re.IGNORECASE):
-        block = re.search(
-            rf"^channel\W+0*{channel[1]}\b(.*?)(?=^\W*channel|\Z)", preamble, re.I | re.M | re.S
-        )
-        said = (
-            dict(re.findall(r"^(description|height|units)\W+?[ \t]*(\S.*)", block[1].lower(), re.M))
-            if block
-            else {}
-        )
+        block = re.search(rf"(?ims)^channel\W+0*{channel[1]}\b(.*?)(?=^\W*channel|\Z)", preamble)
+        lines = block[1].lower() if block else ""
+        said = dict(re.findall(r"^(description|height|units)\W+?[ \t]*(\S.*)", lines, re.M))
         return f"{said.get('description', '')} {said.get('height', '')} ({said.get('units', '').strip()})"
     if not name or name not in preamble:
         return ""

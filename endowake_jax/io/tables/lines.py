@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 
 from . import numerals, words
 
@@ -62,10 +63,7 @@ def filled(cells: list[str]) -> int:
 
 def spread(cells: list[str]) -> list[str]:
     """Repeat each cell over the empty ones after it, as merged cells are saved."""
-    result: list[str] = []
-    for cell in cells:
-        result.append(cell or (result[-1] if result else ""))
-    return result
+    return list(accumulate(cells, lambda before, cell: cell or before))
 
 
 def rejoined(lines: list[str]) -> list[str]:

@@ -13,32 +13,13 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _OTHER = {",": ".", ".": ","}
-_FOLD = str.maketrans(
-    {
-        "−": "-",
-        "–": "-",
-        "\xa0": " ",
-        "\u202f": " ",
-        "\u2009": " ",
-        "\u200b": None,
-        "\ufeff": None,
-        "\x1a": None,
-        "\x00": None,
-    }
-)
+_FOLD = str.maketrans("−–", "--", "\u200b\ufeff\x1a\x00")  # NFKC makes the odd spaces plain
 
 
 def tidy(cell: str) -> str:
     """Strip padding, quotes and a spreadsheet's marks for text."""
-    text = (
-        unicodedata.normalize("NFKC", cell)
-        .translate(_FOLD)
-        .strip()
-        .removeprefix("=")
-        .strip("\"'")
-        .strip()
-        .lower()
-    )
+    text = unicodedata.normalize("NFKC", cell).translate(_FOLD).lower()
+    text = text.strip().removeprefix("=").strip("\"'").strip()
     return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
 
 

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..source import Source, is_among, listed
+from ..text import refusing
 from . import lines as text
 from . import numerals
 from .columns import Column
@@ -44,11 +45,11 @@ class Wanted(NamedTuple):
 
 @dataclass
 class Rows:
-    """The values in the file's own units. A text column holds numbers that index its `labels`."""
+    """Columns with NaN for an empty cell. A text column holds numbers that index its `labels`."""
 
     values: dict[str, Floats] = field(default_factory=dict)
-    labels: dict[str, dict[str, int]] = field(default_factory=dict)
-    lines: "array[int]" = field(default_factory=lambda: array("q"))
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    lines: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     worded: set[str] = field(default_factory=set)
     """The columns that gave numbers in words or as ranges."""
     dropped: Counter[str] = field(default_factory=Counter)
@@ -59,12 +60,12 @@ class Rows:
 
 
 def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[int, object]) -> Rows:
-    """`where` maps the positions of columns to the values that a row must have there."""
+    """The rows, in our units. `where` maps the positions of columns to the values that a row must have."""
     result = Rows()
     numeric = [(w.position, w, array("d")) for w in wanted if not w.column.text]
-    texts = [(w.position, result.labels.setdefault(w.key, {}), array("d")) for w in wanted if w.column.text]
+    texts = [(w, dict[str, int](), array("d")) for w in wanted if w.column.text]
     unsure: dict[tuple[str, str], array[int]] = {}  # cells that wait until the decimal mark is known
-    lines, shown = result.lines, _shown_marks(header) if source.decimal is None else {source.decimal}
+    lines, shown = array("q"), _shown_marks(header) if source.decimal is None else {source.decimal}
     dotted = False
     # Between semicolons, or beside decimal commas, 1.341 is as likely to be a thousand.
     doubted = shown == {","} or (header.delimiter == ";" and source.decimal is None)
@@ -84,8 +85,8 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
                 value = math.nan
                 unsure[each.key, cell] = array("q", [len(lines)])
             values.append(value)
-        for i, labels, values in texts:
-            label = row[i].strip()
+        for each, labels, values in texts:
+            label = row[each.position].strip()
             values.append(labels.setdefault(label, len(labels)) if label else math.nan)
         lines.append(line)
     for reason in (_ABOVE, _COMMENTED):
@@ -98,6 +99,7 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
             raise InputError(f"line {result.rest + 1} has text where numbers belong; give them, or remove it")
         raise InputError("there are no rows under the header; add them")
     result.values = {each.key: np.frombuffer(values) for _, each, values in numeric}
+    result.lines = np.frombuffer(lines, np.int64)
     by_key = {each.key: each for each in wanted}
     cells = [_without_unit(numerals.tidy(cell), by_key[key]) for key, cell in unsure]
     proved = numerals.decimal_marks(cell.removesuffix("%").rstrip() for cell in cells) | (
@@ -105,7 +107,10 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
     )
     marks = shown if source.decimal else proved | (shown - {"."} if proved else shown)
     _settle(result, by_key, unsure, cells, marks, header.delimiter)
-    result.values |= {key: np.frombuffer(t[2]) for key, t in zip(result.labels, texts, strict=True)}
+    for _, each, _ in numeric:
+        result.values[each.key] *= each.column.units.get(each.unit, 1.0)
+    for each, labels, values in texts:
+        result.values[each.key], result.labels[each.key] = np.frombuffer(values), list(labels)
     return result
 
 
@@ -192,23 +197,18 @@ def _split(header: Header, used: list[int]) -> Iterator[tuple[int, list[str]]]:
     width, start = len(header.headings), header.body
     while start < len(header.head) and not header.head[start]:  # the rest of a heading with line breaks
         start += 1
-    with closing(header.sheet.lines()) as lines:
-        body: Iterator[str] = itertools.islice(lines, start, None)
-        rows, line = text.split(body, header.delimiter, width), start
-        try:
-            for row in rows:
-                first, line = line + 1, start + getattr(rows, "line_num", line + 1 - start)
-                quoted = [part for cell in row for part in cell.splitlines()[1:]] if line > first else []
-                if quoted and any(
-                    _is_record(text.cells_of(p, header.delimiter), width, used) for p in quoted
-                ):
-                    raise InputError(
-                        f'line {first} opens a quote (") that takes in the rows up to line {line}; '
-                        "close it, or remove it"
-                    )
-                yield first, row
-        except csv.Error as error:
-            raise InputError(f"this is not valid CSV ({error}); check its quotes") from None
+    sound = refusing("this is not valid CSV", "check its quotes", csv.Error)
+    with sound, closing(header.sheet.lines()) as lines:
+        rows, line = text.split(itertools.islice(lines, start, None), header.delimiter, width), start
+        for row in rows:
+            first, line = line + 1, start + getattr(rows, "line_num", line + 1 - start)
+            quoted = [part for cell in row for part in cell.splitlines()[1:]] if line > first else []
+            if quoted and any(_is_record(text.cells_of(p, header.delimiter), width, used) for p in quoted):
+                raise InputError(
+                    f'line {first} opens a quote (") that takes in the rows up to line {line}; '
+                    "close it, or remove it"
+                )
+            yield first, row
 
 
 def _is_text(row: list[str], width: int, used: list[int]) -> bool:
@@ -245,10 +245,8 @@ def _settle(
     for ((key, original), rows), cell in zip(unsure.items(), cells, strict=True):
         if cell in numerals.MISSING:
             continue
-        column, place = (
-            wanted[key].column,
-            f"line {result.lines[rows[0]]}: {key} is {original.strip()[:40]!r}",
-        )
+        column = wanted[key].column
+        place = f"line {result.lines[rows[0]]}: {key} is {original.strip()[:40]!r}"
         scale = 0.01 if cell.endswith("%") and wanted[key].unit != "percent" else 1.0
         readings = {numerals.parse(cell.removesuffix("%").rstrip(), m) for m in marks or ",."} - {None}
         if not readings and column.worded and (value := column.worded(cell)) is not None:

@@ -8,14 +8,14 @@ import re
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from ... import limits
 from ...errors import InputError
 from ..archives import members, opened_zip
 from ..source import Source, is_among, listed
-from ..text import open_bytes, open_text
+from ..text import open_bytes, open_text, refusing
 
 _WORKBOOKS = ".xlsx", ".xlsm", ".xls", ".ods"
 _QUIET_LINES = 100_000
@@ -86,11 +86,9 @@ def _workbook(source: Source, zipped: bool) -> list[Sheet]:
 
     if zipped:
         _check_size(source)
-    try:
-        with open_bytes(source.path) as file:
-            book = calamine.CalamineWorkbook.from_filelike(file)
-    except calamine.CalamineError as error:
-        raise InputError(f"this workbook cannot be read ({error}); save it again as .xlsx") from None
+    sound = refusing("this workbook cannot be read", "save it again as .xlsx", calamine.CalamineError)
+    with sound, open_bytes(source.path) as file:
+        book = calamine.CalamineWorkbook.from_filelike(file)
     names = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -102,21 +100,16 @@ def _workbook(source: Source, zipped: bool) -> list[Sheet]:
             f"there is no sheet {source.sheet!r}; set sheet to one of {listed(book.sheet_names)}"
         )
 
-    def sheet(name: str) -> Sheet:
-        loaded: list[str] = []
+    @cache
+    def loaded(name: str) -> list[str]:
+        with refusing(f"sheet {name} cannot be read", "save it again", calamine.CalamineError):
+            cells = book.get_sheet_by_name(name)
+        return list(map(tabbed, cells.iter_rows() if cells.height else []))
 
-        def lines() -> Generator[str, None, None]:
-            if not loaded:
-                try:
-                    cells = book.get_sheet_by_name(name)
-                except calamine.CalamineError as error:
-                    raise InputError(f"sheet {name} cannot be read ({error}); save it again") from None
-                loaded.extend(map(tabbed, cells.iter_rows() if cells.height else []))
-            yield from loaded
+    def lines(name: str) -> Generator[str, None, None]:
+        yield from loaded(name)
 
-        return Sheet(lines, name)
-
-    return [sheet(name) for name in names]
+    return [Sheet(partial(lines, name), name) for name in names]
 
 
 def _check_size(source: Source) -> None:

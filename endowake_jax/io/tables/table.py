@@ -16,33 +16,20 @@ from .choice import TableCandidates
 from .columns import Column
 from .header import Subheading, find_header
 from .headings import Match
-from .rows import Wanted, read_rows
+from .rows import Rows, Wanted, read_rows
 from .sheets import Sheet, open_sheets
 
 _SPELT = {"ms": "m/s", "ms1": "m/s", "kmh": "km/h", "kw": "kW", "mw": "MW", "w": "W", "percent": "%"}
 
 
-@dataclass(frozen=True)
-class Table:
-    """The chosen columns, in our units, with NaN for an empty cell.
+@dataclass(kw_only=True)
+class Table(Rows):
+    """The rows of the chosen columns, with what the header says of each."""
 
-    A text column holds numbers that index its `labels`, in order of first appearance.
-    """
-
-    values: dict[str, Floats]
     units: dict[str, str]
-    labels: dict[str, list[str]]
-    lines: Ints
     headings: list[str]
     columns: Mapping[str, Column]
     matches: Mapping[str, Match]
-    worded: set[str]
-    """The columns that gave numbers in words or as ranges."""
-    dropped: Counter[str]
-    """The rows that were left out, by their reason."""
-    notes: list[str]
-    rest: int | None
-    """The index of the line from which a second table follows."""
 
     def has(self, *keys: str) -> bool:
         return all(key in self.values for key in keys)
@@ -142,18 +129,6 @@ def read_columns(
         raise InputError(str(error).replace("line ", "column ") if header.across else str(error)) from None
     if last and rows.rest is not None:
         raise InputError(f"line {rows.rest + 1} is text, and more numbers follow it; keep one table")
-    for key, _, column, unit in wanted:
-        rows.values[key] *= column.units.get(unit, 1.0)
-    return Table(
-        rows.values,
-        {each.key: each.unit for each in wanted},
-        {key: list(labels) for key, labels in rows.labels.items()},
-        np.frombuffer(rows.lines, np.int64),
-        [heading.label for heading in header.headings if heading.text],
-        known,
-        chosen,
-        rows.worded,
-        rows.dropped,
-        rows.notes,
-        rows.rest,
-    )
+    units = {each.key: each.unit for each in wanted}
+    headings = [heading.label for heading in header.headings if heading.text]
+    return Table(**vars(rows), units=units, headings=headings, columns=known, matches=chosen)

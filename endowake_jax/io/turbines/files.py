@@ -37,18 +37,15 @@ def read_turbine(path: Path) -> Turbine:
 
 def turbine_section(problem: Source, value: Any, place: str) -> Turbine:
     """The turbine under the key `place` of a problem file, corrected for air density if it asks."""
-    value = schema.as_file(value)
     section: schema.AnyTurbine
-    if "file" in Node(value):
+    if schema.names_file(value):
         section = file = parse(schema.TurbineFile, value, place)
         wanted = file.curve_density or file.air_density
         with located(place):
             given = Given(file.diameter_m, file.rated_kw, wanted, file.cut_in_ms, file.cut_out_ms)
             turbine, density, stall = _read(file.source(problem, place), given)
         if file.thrust is not None:
-            source = parse(schema.TableFile, schema.as_file(file.thrust), f"{place}.thrust").source(
-                problem, place
-            )
+            source = parse(schema.TableFile, file.thrust, f"{place}.thrust").source(problem, place)
             with located(f"{place}.thrust"), located(source.path):
                 turbine = read_thrust(source, turbine, density or wanted)
     else:

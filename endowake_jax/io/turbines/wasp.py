@@ -1,17 +1,15 @@
 """Turbines in XML: WAsP's .wtg, and WindFarmer's .trbx, which has elements for the other's attributes."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from ...errors import InputError
 from ...model import checks
 from ...model.turbine import Turbine
-from ..text import read_text
+from ..text import read_xml
 
 _LEAST_KW_PER_M2 = 0.002  # a hundredth of a real turbine's rating
 
@@ -21,10 +19,7 @@ def read_xml_turbine(path: Path, air_density: float) -> tuple[Turbine, float, bo
 
     Of several tables for one density, the default is taken, or else the first.
     """
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path)))
-    except (ElementTree.ParseError, DefusedXmlException) as error:
-        raise InputError(f"this is not a valid {path.suffix} file ({error}); export it again") from None
+    root = read_xml(path, f"this is not a valid {path.suffix} file", "export it again")
     tables = root.findall(".//{*}PerformanceTable")
     if not tables:
         raise InputError("there is no PerformanceTable; export the turbine again")
