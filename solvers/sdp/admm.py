@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-from endowake_jax.jit import compiled, inlined
+from endowake_jax.jit import compiled
 
-from ..core.constraints import Rows
+from .limits import Limits, apply_products, keep_in_box
 from .rows import Standing, add_rows
 from .terms import Terms
 from .triangles import Triangles, project, push
 
 _OVER_RELAXATION = 1.7
-_PRICE_PASSES = 3
 
 
 class Space(NamedTuple):
@@ -29,8 +28,6 @@ class Space(NamedTuple):
     """Distances are measured on scale · S · scale, which gives the first row its due."""
     normal: Floats
     """The count, as a unit vector in that matrix's null space."""
-    limits: Rows
-    """The rules' rows on the slots, less what the fixed pads use."""
 
 
 class Iterate(NamedTuple):
@@ -42,8 +39,7 @@ class Iterate(NamedTuple):
     used: Floats
     """The part of each slot's cost that is not taken up by 0 ≤ x ≤ 1."""
     cuts: Triangles
-    prices: Floats
-    """kW for a unit of each of the rules' rows; never negative."""
+    limits: Limits
 
 
 @compiled
@@ -84,9 +80,9 @@ def step(space: Space, state: Iterate, penalty: float) -> None:
             pull = dual[a, b] + state.rows[a, b] if a else first_row * (dual[a, b] + state.rows[a, b])
             near[a, b] = primal[a, b] - pull / penalty
     push(state.cuts, near, 0.5 / penalty, first_row)
-    _keep_within_limits(
-        space.cost, space.limits, state.prices, state.used, near[0], first_row / (4 * penalty)
-    )
+    apply_products(state.limits, near, 0.5 / penalty, first_row, False)
+    keep_in_box(space.cost, state.limits, state.used, near[0], first_row / (4 * penalty))
+    apply_products(state.limits, near, 0.5 / penalty, first_row, True)
     project(state.cuts, near, 0.5 / penalty, first_row)
     for a in range(size):
         near[a, a] = 1.0
@@ -100,35 +96,6 @@ def step(space: Space, state: Iterate, penalty: float) -> None:
             weight = scale[a] * scale[b]
             primal[a, b] = inside[a, b] / weight
             dual[a, b] = (near[a, b] - inside[a, b]) * weight * penalty
-
-
-@inlined
-def _keep_within_limits(
-    cost: Floats, limits: Rows, prices: Floats, used: Floats, signs: Floats, step: float
-) -> None:
-    """Let each cost move its sign as far as ±1. A huge cost thus never enters the matrices.
-
-    The rules' rows are costs too, at prices that rise while the signs pass their limits.
-    """
-    weights, room = limits
-    for a in range(1, len(cost)):
-        used[a] = signs[a] - step * cost[a]
-    for row in range(len(room)):
-        for a in range(1, len(cost)):
-            used[a] -= step * prices[row] * weights[row, a]
-    for turn in range(_PRICE_PASSES * len(room)):
-        row = turn % len(room)
-        excess, square = -room[row], 0.0
-        for a in range(1, len(cost)):
-            excess += weights[row, a] * (1 + min(max(used[a], -1.0), 1.0)) / 2
-            square += weights[row, a] ** 2
-        rise = max(2 * excess / (step * square), -prices[row])
-        prices[row] += rise
-        for a in range(1, len(cost) if rise else 0):
-            used[a] -= step * rise * weights[row, a]
-    for a in range(1, len(cost)):
-        inside = min(max(used[a], -1.0), 1.0)
-        used[a], signs[a] = (signs[a] - inside) / step, inside
 
 
 @compiled

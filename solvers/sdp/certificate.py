@@ -57,16 +57,14 @@ def certify(space: Space, state: Iterate) -> Certificate:
     upper = np.zeros((size, size))
     push(state.cuts, upper, -0.5, 1.0)
     upper[0] += state.used / 4
-    matrix = state.rows + upper + upper.T
+    charges, refund, products = state.limits.charges()
+    matrix = state.rows + upper + upper.T + products
     np.fill_diagonal(matrix, -state.dual.diagonal())
     constant = (
         np.trace(state.rows) + np.trace(state.dual) + state.used.sum() / 2 - state.cuts.multiplier.sum()
     )
     sizes = sum(float(np.abs(part).sum()) for part in (matrix, state.rows, state.used, state.cuts.multiplier))
-    # A layout leaves room in each of the rules' rows, so use may be charged and the limit refunded.
-    prices = np.maximum(state.prices, 0)
-    charges, refund = prices @ space.limits.weights, float(prices @ space.limits.limits)
-    sizes += float(charges.sum()) + abs(refund)
+    sizes += float(charges.sum() + abs(refund) + np.abs(products).sum())
 
     matrix /= np.outer(scale, scale)
     along = matrix @ normal
@@ -74,7 +72,7 @@ def certify(space: Space, state: Iterate) -> Certificate:
     matrix += np.outer(normal, lift * normal - along) - np.outer(along, normal)
     checked(matrix, "a semidefinite bound")
     return Certificate(
-        constant - refund - ROUNDING * sizes,
+        constant + np.trace(products) - refund - ROUNDING * sizes,
         matrix,
         float(scale @ scale),
         space.cost + charges - state.used,

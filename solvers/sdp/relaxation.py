@@ -8,11 +8,11 @@ import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
 
-from ..core.constraints import Rows
 from ..core.curves import checked
 from . import triangles
 from .admm import Iterate, Space, advance
 from .certificate import Certificate, certify
+from .limits import limits_of
 from .pads import FREE, IN, Pads
 from .rows import standing
 
@@ -24,8 +24,6 @@ _PENALTY = 1.5
 _COLD_MEMORY, _WARM_MEMORY = 3.0, 14.0
 """Rows move by 3 / (cycles + memory), so a memory of 3 replaces them whole."""
 _WORK_BETWEEN_CHECKS = 2e7
-_LIMITS_A_SLOT = 4
-_FAINTEST = 1e-9  # a row with no more weight than this would need an enormous price
 
 
 class Start(NamedTuple):
@@ -36,14 +34,10 @@ class Start(NamedTuple):
     penalty: float
     memory: float
     """How slowly the rows were moving."""
-    priced: Ints
-    """The numbers of the rules' rows that the state has prices for."""
 
     @property
     def bytes(self) -> int:
-        return sum(
-            array.nbytes for array in (*self.state[:4], *self.state.cuts, self.state.prices, self.priced)
-        )
+        return sum(array.nbytes for array in (*self.state[:4], *self.state.cuts, *self.state.limits))
 
 
 class Relaxation:
@@ -61,14 +55,13 @@ class Relaxation:
         self._stiffness = 1 / max(1 - mean**2, 0.15)  # few among many need smaller steps
         scale = np.append(max(_FIRST_ROW * math.sqrt(size * self._stiffness), 1), np.ones(size - 1))
         normal = np.append(weight.sum() - 2 * left, weight[1:]) / scale
-        self.priced, limits, prices = self._limits(fixed, start, size)
-        self.space = Space(cost, scale, normal / np.linalg.norm(normal), limits)
+        self.space = Space(cost, scale, normal / np.linalg.norm(normal))
 
         if start is None:
-            self.state, self.memory = self._cold(mean, prices), _COLD_MEMORY
+            self.state, self.memory = self._cold(mean, chosen), _COLD_MEMORY
             self.penalty = max(1e-3 * pads.free_kw, float(np.median(np.abs(cost))) / size, 1e-9)
         else:
-            self.state, self.penalty = _restricted(start, fixed, prices), start.penalty
+            self.state, self.penalty = _restricted(start, fixed, pads), start.penalty
             self.memory = min(start.memory, _memory_after(start, fixed) * self._stiffness**2)
         batches = len(pads.terms.start)
         self.parts = np.tile(self.state.rows / batches, (batches, 1, 1))
@@ -83,7 +76,7 @@ class Relaxation:
     @property
     def start(self) -> Start:
         memory = self.memory + self.iterations // len(self.parts)
-        return Start(self.free, self.state, self.penalty, memory, self.priced)
+        return Start(self.free, self.state, self.penalty, memory)
 
     def doubt(self) -> Floats:
         """How much each free pad promises as a branch: its variance, times what x² = x costs in the dual."""
@@ -115,28 +108,15 @@ class Relaxation:
         counted = np.append(self._gains, np.minimum(certificate.reduced, 0))
         return math.fsum(self._gains) + self.pads.allowance(counted)
 
-    def _limits(self, fixed: Ints, start: Start | None, size: int) -> tuple[Ints, Rows, Floats]:
-        """The rules' rows that can bind here, the tightest if they are many: numbers, rows and prices."""
-        every = self.pads.limits
-        room, weights = every.room(np.flatnonzero(fixed == IN)), every.weights[:, self.free]
-        prices, x = np.zeros(len(room)), np.full(len(self.free), self.pads.most / len(fixed))
-        if start is not None:
-            prices[start.priced] = start.state.prices
-            x = (1 + start.state.primal[0, 1 : len(start.free) + 1][fixed[start.free] == FREE]) / 2
-        binding = np.flatnonzero(weights.sum(axis=1) > np.maximum(room, _FAINTEST))
-        spare = (room - weights @ x)[binding] / np.linalg.norm(weights[binding], axis=1)
-        kept = binding[np.lexsort((spare, prices[binding] <= 0))[: _LIMITS_A_SLOT * size]]
-        slots = np.zeros((len(kept), size))
-        slots[:, 1 : len(self.free) + 1] = weights[kept]
-        return kept, Rows(slots, room[kept]), prices[kept]
-
-    def _cold(self, mean: float, prices: Floats) -> Iterate:
+    def _cold(self, mean: float, chosen: Ints) -> Iterate:
         size = len(self.space.cost)
         signs = np.append(1, np.full(size - 1, mean))
         primal = np.outer(signs, signs)
         np.fill_diagonal(primal, 1)
         cuts = triangles.of_conflicts(self.pads.conflict[np.ix_(self.free, self.free)])
-        return Iterate(primal, np.zeros((size, size)), np.zeros((size, size)), np.zeros(size), cuts, prices)
+        x = np.full(len(self.free), (1 + mean) / 2)
+        limits = limits_of(self.pads.limits, chosen, self.free, x, size, None)
+        return Iterate(primal, np.zeros((size, size)), np.zeros((size, size)), np.zeros(size), cuts, limits)
 
     def _adapt(self) -> None:
         """Renew the cuts, and move the penalty towards the dual's size over the primal's."""
@@ -159,7 +139,7 @@ def _memory_after(start: Start, fixed: Ints) -> float:
     return _WARM_MEMORY / min(max(moved, 1e-9), 1.4)
 
 
-def _restricted(start: Start, fixed: Ints, prices: Floats) -> Iterate:
+def _restricted(start: Start, fixed: Ints, pads: Pads) -> Iterate:
     """The parent's state with each newly fixed sign replaced by ±s₀. Its rows still hold."""
     old = start.state
     sign = np.zeros(len(old.used), np.int64)
@@ -169,11 +149,15 @@ def _restricted(start: Start, fixed: Ints, prices: Floats) -> Iterate:
     sign[kept] = 1
     fold = np.zeros((len(kept), kept.sum()))
     fold[np.arange(len(kept)), slot] = sign
+    free = np.flatnonzero(fixed == FREE)
+    x = (1 + old.primal[0, kept][1 : len(free) + 1]) / 2
     return Iterate(
         np.ascontiguousarray(old.primal[np.ix_(kept, kept)]),
         fold.T @ old.dual @ fold,
         fold.T @ old.rows @ fold,
         old.used[kept],
         triangles.moved(old.cuts, slot, sign),
-        prices,
+        limits_of(
+            pads.limits, np.flatnonzero(fixed == IN), free, x, int(kept.sum()), old.limits.on_slots(kept)
+        ),
     )
