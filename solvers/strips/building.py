@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-from endowake_jax.jit import compiled, inlined
+from endowake_jax.jit import inlined, scalar
 
 from ..core.clock import Clock
 from .axes import Patterns
@@ -53,7 +53,8 @@ class Widening:
     ) -> None:
         self.graph, self.windows = graph, windows
         reach = windows.axis.reach
-        start, order, onward = _ranked(graph, price, after)
+        start, order = np.zeros(graph.nodes + 1, np.int32), np.empty(len(graph.tail), np.int32)
+        _rank(graph, price, after, start, order, onward := np.empty(len(order)))
         self._ways, self._least = Ways(start, order, onward, _parents(graph), price, before), least
         self._reach = int(reach[graph.width]) if graph.width < len(reach) else -1
 
@@ -77,8 +78,9 @@ class Widening:
             for start in range(starts[layer], starts[layer + 1], _WINDOWS_AT_ONCE):
                 clock.check()
                 stop = min(start + _WINDOWS_AT_ONCE, starts[layer + 1])
-                values = self.windows.values(layer, _windows(new, parents, start, stop))
-                new.value[start:stop] = rounded_up(values)
+                windows = np.zeros((new.width, stop - start), np.int64)
+                _fill_windows(new, parents, start, windows)
+                new.value[start:stop] = rounded_up(self.windows.values(layer, windows))
         return new
 
 
@@ -87,34 +89,34 @@ def rounded_up(values: Floats) -> Floats:
     return np.where(single < values, np.nextafter(single, np.float32(np.inf)), single)
 
 
-@compiled
 def _parents(graph: Graph) -> Ints:
     """One arc into each node. Every path into a node ends in the same patterns, so any will do."""
     parent = np.full(graph.nodes, -1, np.int32)
-    for arc in range(len(graph.head)):
-        if graph.tail[arc] == 0 or parent[graph.tail[arc]] >= 0:
-            parent[graph.head[arc]] = arc
+    _fill_parents(graph.tail, graph.head, parent)
     return parent
 
 
-@compiled
-def _windows(graph: Graph, parent: Ints, start: int, stop: int) -> Patterns:
-    masks = np.zeros((graph.width, stop - start), np.int64)
-    for at in range(stop - start):
+@scalar
+def _fill_parents(tail: Ints, head: Ints, parent: Ints) -> None:
+    for arc in range(len(head)):
+        if tail[arc] == 0 or parent[tail[arc]] >= 0:
+            parent[head[arc]] = arc
+
+
+@scalar
+def _fill_windows(graph: Graph, parent: Ints, start: int, masks: Patterns) -> None:
+    for at in range(masks.shape[1]):
         arc = start + at
         for line in range(graph.width - 1, -1, -1):
             if arc >= 0:
                 masks[line, at] = graph.masks[graph.pattern[arc]]
                 arc = parent[graph.tail[arc]]
-    return masks
 
 
-@compiled
-def _ranked(graph: Graph, price: Floats, after: Floats) -> tuple[Ints, Ints, Floats]:
-    """The first three fields of `Ways`."""
+@scalar
+def _rank(graph: Graph, price: Floats, after: Floats, start: Ints, order: Ints, onward: Floats) -> None:
+    """Fill in the first three fields of `Ways`."""
     tail, head, pattern, value = graph[:4]
-    start = np.zeros(graph.nodes + 1, np.int32)
-    order, onward = np.empty(len(tail), np.int32), np.empty(len(tail))
     for arc in range(len(tail)):
         start[tail[arc] + 1] += 1
         order[arc], onward[arc] = arc, value[arc] + price[pattern[arc]] + after[head[arc]]
@@ -128,7 +130,6 @@ def _ranked(graph: Graph, price: Floats, after: Floats) -> tuple[Ints, Ints, Flo
                     order[j], onward[j] = order[j - gap], onward[j - gap]
                     j -= gap
                 order[j], onward[j] = arc, worth
-    return start, order, onward
 
 
 @inlined
@@ -143,7 +144,7 @@ def _shadow(graph: Graph, parent: Ints, arc: int, reach: int) -> int:
     return shadow
 
 
-@compiled
+@scalar
 def _join(graph: Graph, ways: Ways, least: float, reach: int, room: int, out: Ints) -> int:
     """Count the wider graph's arcs, and write their tail, head and pattern if `out` has space.
 

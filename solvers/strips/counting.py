@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from endowake_jax.arrays import Floats, Ints
-from endowake_jax.jit import compiled
+from endowake_jax.jit import scalar
 
 from .graph import Graph
 
@@ -62,7 +62,7 @@ class Counted(NamedTuple):
         return _emit(self, number, least, room, used, out), np.flatnonzero(used), nodes
 
 
-@compiled
+@scalar
 def _fill(counted: Counted) -> None:
     graph, price, sizes, before, after = counted
     tail, head, pattern, value = graph[:4]
@@ -78,7 +78,7 @@ def _fill(counted: Counted) -> None:
             target[k] = source[k] + worth if source[k] + worth > target[k] else target[k]
 
 
-@compiled
+@scalar
 def _emit(counted: Counted, number: Ints, least: float, room: int, used: Ints, out: Ints) -> int:
     """Count the split arcs, and write their tail, head and old arc if `out` has space for them."""
     graph, price, sizes, before, after = counted

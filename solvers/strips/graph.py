@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from endowake_jax.arrays import Floats, Ints
-from endowake_jax.jit import compiled
+from endowake_jax.arrays import Bools, Floats, Ints
+from endowake_jax.jit import compiled, scalar
 
 from .axes import Patterns
 
@@ -75,12 +75,33 @@ def slack_counts(graph: Graph, price: Floats, before: Floats, after: Floats, rea
     return counts
 
 
-@compiled
 def filtered(graph: Graph, price: Floats, before: Floats, after: Floats, least: float) -> Graph:
     """The arcs that lie on a path worth at least `least`, renumbered."""
-    tail, head, pattern, value = graph[:4]
-    keep = np.empty(len(tail), np.bool_)
+    keep = np.empty(len(graph.tail), bool)
     node, kind = np.zeros(graph.nodes, np.int32), np.zeros(len(graph.masks), np.int32)
+    count = _mark(graph, price, before, after, least, keep, node, kind)
+    kinds, links, values = kind > 0, np.empty((3, count), np.int32), np.empty(count, np.float32)
+    nodes = int(np.count_nonzero(node))
+    new = Graph(
+        links[0], links[1], links[2], values, graph.masks[kinds], graph.line[kinds], nodes, graph.width
+    )
+    _copy_kept(graph, keep, node, kind, new)
+    return new
+
+
+@scalar
+def _mark(
+    graph: Graph,
+    price: Floats,
+    before: Floats,
+    after: Floats,
+    least: float,
+    keep: Bools,
+    node: Ints,
+    kind: Ints,
+) -> int:
+    """Mark the arcs to keep, with their nodes and patterns, and count those arcs."""
+    tail, head, pattern, value = graph[:4]
     node[0] = node[-1] = 1
     count = 0
     for arc in range(len(tail)):
@@ -92,28 +113,31 @@ def filtered(graph: Graph, price: Floats, before: Floats, after: Floats, least: 
         if keep[arc]:
             node[head[arc]] = kind[pattern[arc]] = 1
             count += 1
-    nodes = kinds = 0
-    for v in range(len(node)):
-        node[v], nodes = nodes, nodes + node[v]
-    masks, line = np.empty(len(kind), np.int64), np.empty(len(kind), np.int32)
-    for p in range(len(kind)):
-        masks[kinds], line[kinds] = graph.masks[p], graph.line[p]
-        kind[p], kinds = kinds, kinds + kind[p]
-    links, values = np.empty((3, count), np.int32), np.empty(count, np.float32)
-    new = Graph(links[0], links[1], links[2], values, masks[:kinds], line[:kinds], nodes, graph.width)
+    return count
+
+
+@scalar
+def _copy_kept(graph: Graph, keep: Bools, node: Ints, kind: Ints, new: Graph) -> None:
+    """The marks of `node` and `kind` first become the new numbers."""
+    tail, head, pattern, value = graph[:4]
+    for marks in (node, kind):
+        count = 0
+        for at in range(len(marks)):
+            marks[at], count = count, count + marks[at]
     count = 0
     for arc in range(len(tail)):
         if keep[arc]:
             new.tail[count], new.head[count] = node[tail[arc]], node[head[arc]]
             new.pattern[count], new.value[count] = kind[pattern[arc]], value[arc]
             count += 1
-    return new
 
 
 @compiled
 def settled_cells(graph: Graph, lines: int) -> tuple[Patterns, Patterns]:
     """For each line, the positions that some pattern uses, and those that all do."""
-    some, every = np.zeros(lines, np.int64), np.full(lines, -1, np.int64)
+    some, every = np.zeros(lines, np.int64), np.zeros(lines, np.int64)
+    for line in range(lines):
+        every[line] = -1
     for p in range(len(graph.masks)):
         if graph.line[p] < lines:
             some[graph.line[p]] |= graph.masks[p]

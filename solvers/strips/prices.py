@@ -10,32 +10,41 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from endowake_jax.arrays import Floats
-from endowake_jax.jit import compiled
+from endowake_jax.jit import compiled, inlined, scalar
 
 from .graph import Graph
 
 _MEMORY = 8
 
 
-@compiled
 def arc_weights(graph: Graph, price: Floats, before: Floats, temperature: float) -> Floats:
     """exp(−shortfall / T) against the best way into each arc's head, so that no weight passes 1."""
+    weights = np.zeros(len(graph.tail), np.float32)
+    _fill_weights(graph, price, before, temperature, weights)
+    return weights
+
+
+@scalar
+def _fill_weights(graph: Graph, price: Floats, before: Floats, temperature: float, weights: Floats) -> None:
     tail, head, pattern, value = graph[:4]
-    weights = np.zeros(len(tail), np.float32)
     for arc in range(len(tail)):
         exponent = (before[tail[arc]] + value[arc] + price[pattern[arc]] - before[head[arc]]) / temperature
         if exponent > -80:
             weights[arc] = math.exp(exponent)
-    return weights
+
+
+def marginals(graph: Graph, weights: Floats, shift: Floats) -> tuple[float, Floats]:
+    """log Σ over paths, and each cell's share of them, with prices moved by T · `shift`."""
+    share = np.zeros(shift.shape)
+    return _fill_shares(graph, weights, np.exp(shift), share), share
 
 
 @compiled
-def marginals(graph: Graph, weights: Floats, shift: Floats) -> tuple[float, Floats]:
-    """log Σ over paths, and each cell's share of them, with prices moved by T · `shift`."""
+def _fill_shares(graph: Graph, weights: Floats, boost: Floats, share: Floats) -> float:
     tail, head, pattern, _, masks, line = graph[:6]
-    boost, factor = np.exp(shift), np.ones(len(masks))
+    factor = np.zeros(len(masks))
     for p in range(len(masks)):
-        left = masks[p]
+        left, factor[p] = masks[p], 1.0
         while left:
             factor[p] *= boost[line[p], trailing_zeros(left)]
             left &= left - 1
@@ -47,13 +56,12 @@ def marginals(graph: Graph, weights: Floats, shift: Floats) -> tuple[float, Floa
         flow = weights[arc] * factor[pattern[arc]] * onward[head[arc]]
         onward[tail[arc]] += flow
         through[pattern[arc]] += into[tail[arc]] * flow
-    share = np.zeros(shift.shape)
     for p in range(len(masks)):
         left = masks[p]
         while left:
             share[line[p], trailing_zeros(left)] += through[p] / into[-1]
             left &= left - 1
-    return math.log(into[-1]), share
+    return math.log(into[-1])
 
 
 class Descent:
@@ -72,12 +80,12 @@ class Descent:
             self.count += 1
 
     def direction(self, gradient: Floats, variance: Floats) -> Floats:
-        return _two_loops(gradient, variance, self.moves, self.changes, self.count)
+        return _two_loops(-gradient, variance, self.moves, self.changes, self.count)
 
 
 @compiled
-def _two_loops(gradient: Floats, variance: Floats, moves: Floats, changes: Floats, count: int) -> Floats:
-    step, used = -gradient, min(count, _MEMORY)
+def _two_loops(step: Floats, variance: Floats, moves: Floats, changes: Floats, count: int) -> Floats:
+    used = min(count, _MEMORY)
     share, curvature = np.zeros(_MEMORY), np.zeros(_MEMORY)
     for back in range(used):
         k = (count - 1 - back) % _MEMORY
@@ -86,7 +94,10 @@ def _two_loops(gradient: Floats, variance: Floats, moves: Floats, changes: Float
         for i in range(len(step)):
             step[i] -= share[k] * changes[k, i]
     last = (count - 1) % _MEMORY
-    scale = curvature[last] / _dot(changes[last], changes[last] / variance) if used else 0.5
+    spread = 0.0
+    for i in range(len(step)):
+        spread += changes[last, i] * (changes[last, i] / variance[i])
+    scale = curvature[last] / spread if used else 0.5
     for i in range(len(step)):
         step[i] *= scale / variance[i]
     for back in range(used - 1, -1, -1):
@@ -97,7 +108,7 @@ def _two_loops(gradient: Floats, variance: Floats, moves: Floats, changes: Float
     return step
 
 
-@compiled
+@inlined
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):

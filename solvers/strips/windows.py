@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 
 from endowake_jax.arrays import Bools, Floats, Ints
 from endowake_jax.flow.paper.sweep import lone_wake
-from endowake_jax.jit import compiled
+from endowake_jax.jit import inlined, scalar
 from endowake_jax.model.curves import Piecewise
 
 from ..core.curves import ROUNDING, checked, curve_at
@@ -79,7 +79,9 @@ class Windows:
             pad = 0 if charge.slope else self.half_width + 2
             low, high = max(columns[0] - pad, 0), min(columns[-1] + pad + 1, case.width)
             wind = case.backward, self.weights, case.rho, self.half_width
-            _add_values(total, masks, Strip(columns - low, high - low, axis.positions, *wind), charge)
+            fields = np.zeros((3, axis.positions, high - low + 4, _LANES))
+            strip = Strip(columns - low, high - low, axis.positions, *wind)
+            _add_values(total, masks, strip, charge, np.zeros((width, _LANES), np.int64), fields)
         return checked(total, "a window's bound")
 
     def total(self, cells: Bools, width: int) -> float:
@@ -130,7 +132,7 @@ def allowances(curve: Piecewise, slope: float, most: float) -> Floats:
     return (np.maximum(excess, 0) + ahead - total) * (slope > 0)
 
 
-@compiled
+@inlined
 def _sweep(field: Floats, masks: Patterns, strip: Strip, low: int, high: int) -> None:
     """Deficits (positions, columns + 4, lanes), with only the columns low ≤ j < high not at free stream."""
     columns, _, positions, backward, weights, rho, half_width = strip
@@ -157,13 +159,14 @@ def _sweep(field: Floats, masks: Patterns, strip: Strip, low: int, high: int) ->
                         field[ahead, j + 2, lane] = wake if wake > flow else flow
 
 
-@compiled
-def _add_values(total: Floats, masks: Patterns, strip: Strip, charge: Charge) -> None:
-    columns, span, positions = strip.columns, strip.span, strip.positions
+@scalar
+def _add_values(
+    total: Floats, masks: Patterns, strip: Strip, charge: Charge, block: Ints, fields: Floats
+) -> None:
+    """`fields` has room for three sweeps: the whole window, less its last line, and less its first."""
+    columns, span = strip.columns, strip.span
     knots, coefficients, slope, caps, allowance = charge
     width, middle = len(masks), (len(masks) - 1) // 2
-    block = np.zeros((width, _LANES), np.int64)
-    fields = np.zeros((3, positions, span + 4, _LANES))  # whole; less its last line; less its first
     for start in range(0, len(total), _LANES):
         count = min(_LANES, len(total) - start)
         for line in range(width):
