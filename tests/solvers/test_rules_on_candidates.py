@@ -112,7 +112,7 @@ def test_with_no_layout_the_reason_names_the_rule_and_the_count_that_fit(method)
 @pytest.mark.parametrize("limit", ["noise", "turbulence"])
 def test_the_search_finds_a_layout_under_tight_limits_without_a_solver(limit, monkeypatch):
     monkeypatch.setattr("endowake_jax.solvers.methods.initial_layout.pack", None)
-    problem = ladder(10, 9, 9, turbulence=ew.Turbulence("A+", 0.15, speeds_ms=(8, 8)))
+    problem = ladder(10, 9, 9, turbulence=ew.Turbulence("A+", 0.2, speeds_ms=(8, 8)))
     if limit == "noise":
         one = sites_of(problem)[0].reshape(10, 10, 2)[
             [0, 0, 0, 2, 9, 9, 9, 7, 7], [0, 2, 4, 0, 9, 7, 5, 9, 7]
