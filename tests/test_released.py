@@ -1,4 +1,4 @@
-"""A user's program and stored files from each release: `formats/v1` of 100d3b7, `formats/v2` of f62631a."""
+"""Programs and stored files of each release: `formats/v1` is of 100d3b7, `v2` of f62631a, `v3` of 0.3."""
 
 import csv
 import importlib
@@ -12,12 +12,13 @@ import interface
 import jax
 import numpy as np
 import pytest
-from endowake_jax.solvers import Options, Result, bound, run_campaign, solve, write_model
+from endowake_jax.solvers import Network, Options, Result, bound, run_campaign, solve, write_model
+from endowake_jax.solvers.results.recognition import recognised
 
 import endowake_jax as ew
 
 FORMATS = Path(__file__).parent / "formats"
-STORED, SECOND = FORMATS / "v1", FORMATS / "v2"
+STORED, SECOND, THIRD = FORMATS / "v1", FORMATS / "v2", FORMATS / "v3"
 
 
 @pytest.mark.parametrize("release", [STORED, SECOND], ids=["v1", "v2"])
@@ -152,3 +153,9 @@ def test_a_campaign_of_the_second_release_is_not_begun_again(tmp_path):
     ladder, site = run_campaign(problems, folder, options=options, say=said.append)
     assert said[0] == "0 runs to do; 2 finished before."
     assert [ladder.objective_kw, site.objective_kw] == pytest.approx([10597.508, 7715.384], abs=1e-3)
+
+
+def test_a_priced_result_and_a_network_of_this_release_open_and_are_recognised():
+    problem, result = ew.load(THIRD / "priced.yaml"), Result.load(THIRD / "solved")
+    assert recognised(result, problem) == result
+    assert Network.load(THIRD / "network.json").cost == pytest.approx(result.network.cost)
