@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from threadpoolctl import threadpool_limits
 
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.errors import InputError
@@ -81,7 +82,8 @@ def route(
         if outputs is not None and search.tree is not None and outputs.is_due:
             outputs.save(_network(search, "feasible", "The search was still running.", notes))
 
-    with compiling.first_run(say), clock.hearing_signals():
+    # The matrices are small, and BLAS's threads would only spin.
+    with compiling.first_run(say), clock.hearing_signals(), threadpool_limits(1, "blas"):
         farm = Farm(_cables(problem), problem.site, _layout(problem, xy))
         starts = [] if start is None else [_start(farm, start, note)]
         outputs = None if out is None else NetworkOutputs(Path(out), problem, farm.digest, fresh, note)
@@ -105,7 +107,7 @@ def route(
         network = _network(search, *_verdict(search), notes)
         if outputs is not None:
             outputs.save(network, final=True)
-        return replace(network, notes=notes)
+        return network
 
 
 def held_network(problem: Problem, xy_m: Floats, parent: Sequence[int]) -> Network | None:

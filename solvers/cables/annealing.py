@@ -17,7 +17,8 @@ from .graph import Graph, ends_of
 
 OVERLOAD, FEEDERS, BRANCHES, CROSSINGS = range(4)
 _STAGES = 40
-_ADAPT_MOVES = 1024
+_ADAPTATIONS = 16
+"""Of the weights, in a stage."""
 _WEIGHT_STEP = 1.02
 
 
@@ -131,8 +132,10 @@ def _walk(
     tree, edge, load, faults, weights = state.tree, state.edge, state.load, state.faults, state.weights
     count, length_m = len(tree), graph.length_m
     seen, way = np.full(count, -1), np.empty(count, np.int64)
+    adapt_at = 0
     for move in range(moves):
-        if move % _ADAPT_MOVES == 0:
+        if move == adapt_at:
+            adapt_at += min(1 + moves // _ADAPTATIONS, 1024)
             for kind in range(4):
                 weight = weights[kind] * _WEIGHT_STEP if faults[kind] else weights[kind] / _WEIGHT_STEP
                 weights[kind] = min(max(weight, heat), 1e6 * heat)

@@ -136,7 +136,10 @@ def _cover(
         free[columns.substation[f]] -= sign
         cost, bound = cost + sign * columns.cost[f], bound + sign * reduced[f]
         chosen[depth] = f if sign > 0 else -1
-        if sign < 0:
+        crosses_itself = False
+        for k in range(first[f], first[f + 1]):
+            crosses_itself |= blocked[columns.edge[k]] > 0
+        if sign < 0 or crosses_itself:
             continue
         kept = 0
         for other in fitting[depth, : ends[depth]]:

@@ -15,7 +15,8 @@ from endowake_jax.errors import InputError
 from endowake_jax.jit import compiled, inlined
 from endowake_jax.model.site import BOUNDARY_TOLERANCE_M
 
-MOST_CORNERS = 100_000
+MOST_CORNERS = 200_000
+_BLOCK = 64
 _GRAZE_M = 1e-6
 """A cable may run along an obstacle's edge, which rounding puts this far to either side."""
 
@@ -58,8 +59,11 @@ class Routes:
         """Each node is in the graph twice, to leave and to arrive, so that no route passes through one."""
         count = len(self.nodes_m)
         limits.within(len(corners), MOST_CORNERS, "corners for cables to go round", "simplify the shapes")
-        nodes = np.repeat(self.nodes_m[:, None], 3, axis=1)
-        pairs = _tangents(np.concatenate([nodes, corners]), count).reshape(-1, 2) + count
+        places = np.concatenate([np.repeat(self.nodes_m[:, None], 3, axis=1), corners])
+        blocks = np.arange(0, len(places), _BLOCK)
+        low, high = np.minimum.reduceat(places[:, 1], blocks), np.maximum.reduceat(places[:, 1], blocks)
+        circles = np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2])
+        pairs = _tangents(places, count, circles).reshape(-1, 2) + count
         self._points_m = points = np.concatenate([self.nodes_m, self.nodes_m, corners[:, 1]])
         parts = np.array_split(pairs, 1 + len(pairs) // 100_000)
         first, second = np.concatenate([part[self._clear(*points[part.T])] for part in parts]).T
@@ -119,34 +123,36 @@ def _corners(room: shapely.Geometry) -> Floats:
 
 
 @inlined
-def _is_tangent(corners: Floats, at: int, dx: float, dy: float, slack: float) -> bool:
-    """Whether a line through a corner has both of its neighbours on one side."""
-    x, y = corners[at, 1, 0], corners[at, 1, 1]
-    before = dx * (corners[at, 0, 1] - y) - dy * (corners[at, 0, 0] - x)
-    after = dx * (corners[at, 2, 1] - y) - dy * (corners[at, 2, 0] - x)
-    if before * after >= 0:
-        return True
-    sides = abs(corners[at, 0, 0] - x) + abs(corners[at, 0, 1] - y)
-    sides += abs(corners[at, 2, 0] - x) + abs(corners[at, 2, 1] - y)
-    return min(abs(before), abs(after)) <= _GRAZE_M * (slack + sides)
+def _is_tangent(corners: Floats, at: int, x: float, y: float, radius: float) -> bool:
+    """Whether a line from the corner to within `radius` of (x, y) may have both neighbours on one side."""
+    own_x, own_y = corners[at, 1, 0], corners[at, 1, 1]
+    dx, dy = x - own_x, y - own_y
+    ax, ay = corners[at, 0, 0] - own_x, corners[at, 0, 1] - own_y
+    bx, by = corners[at, 2, 0] - own_x, corners[at, 2, 1] - own_y
+    before, after, sides = dx * ay - dy * ax, dx * by - dy * bx, abs(ax) + abs(ay) + abs(bx) + abs(by)
+    slack = _GRAZE_M * (abs(dx) + abs(dy) + 2 * radius + sides) + radius * sides
+    return before * after >= 0 or min(abs(before), abs(after)) <= slack
 
 
 @compiled
-def _tangents(corners: Floats, nodes: int) -> Ints:
-    """The pairs whose line is tangent at both ends. The first `nodes` entries are not paired together."""
+def _tangents(corners: Floats, nodes: int, circles: Floats) -> Ints:
+    """The pairs whose line is tangent at both ends, flattened. The first `nodes` are not paired together.
+
+    Each of `circles` holds a block of the corners, so that most blocks are passed over whole.
+    """
     pairs = []
     for second in range(nodes, len(corners)):
-        for first in range(second):
-            dx, dy = (
-                corners[first, 1, 0] - corners[second, 1, 0],
-                corners[first, 1, 1] - corners[second, 1, 1],
-            )
-            span = abs(dx) + abs(dy)
-            if (
-                span
-                and _is_tangent(corners, second, dx, dy, span)
-                and _is_tangent(corners, first, dx, dy, span)
-            ):
-                pairs.append(first)
-                pairs.append(second)
+        own_x, own_y = corners[second, 1, 0], corners[second, 1, 1]
+        for block in range(second // _BLOCK + 1):
+            if not _is_tangent(corners, second, circles[block, 0], circles[block, 1], circles[block, 2]):
+                continue
+            for first in range(block * _BLOCK, min((block + 1) * _BLOCK, second)):
+                x, y = corners[first, 1, 0], corners[first, 1, 1]
+                if (
+                    (x != own_x or y != own_y)
+                    and _is_tangent(corners, second, x, y, 0.0)
+                    and _is_tangent(corners, first, own_x, own_y, 0.0)
+                ):
+                    pairs.append(first)
+                    pairs.append(second)
     return np.array(pairs)

@@ -121,6 +121,11 @@ class Search:
             if (attempt and self.tree is not None) or self.proved or self.clock.interrupted:
                 break
             heuristics.whole(_EFFORT // 4 * (attempt + 1), unhurried, starts[attempt % len(starts)])
+        # Where every feeder is full, short runs on the whole farm fail, and those on parts of it do not.
+        if self.tree is not None and np.array_equal(self.tree, self._sectors):
+            for _ in range(self.farm.turbines // 8):
+                if not self.clock.interrupted:
+                    heuristics.part(self.tree, _EFFORT // 8, unhurried)
 
     def _relax(self, relaxation: Relaxation, quick: bool) -> Prices | None:
         """Tighten the relaxation until that stops paying, or for a third of the time."""
@@ -156,9 +161,9 @@ class Search:
     def _close_gap(
         self, heuristics: Heuristics, relaxation: Relaxation, prices: Prices, backend: Backend
     ) -> None:
-        """Branch and anneal by turns, and give the back end its program whenever that is due."""
+        """Branch and anneal for equal times, and give the back end its program whenever that is due."""
         ranked = np.sort(prices.excess[np.isfinite(prices.excess)])
-        most, branching, reach = _BRANCHING_ARCS * self.farm.turbines, None, 0.0
+        most, branching, reach, owed_s = _BRANCHING_ARCS * self.farm.turbines, None, 0.0, 0.0
         while self._goes_on():
             room = self.cost - prices.bound
             still_open, began = int(np.searchsorted(ranked, room, "right")), self.clock.elapsed
@@ -178,8 +183,12 @@ class Search:
                 branching = None
             elif values is not None:
                 heuristics.follow(branching.arcs, values)
-                if self.clock.elapsed - began > 0.05 or self._rng.random() < 0.25:
-                    self._improve(heuristics)
+            owed_s += self.clock.elapsed - began
+            while owed_s > 0 and self._goes_on():
+                began = self.clock.elapsed
+                self._improve(heuristics)
+                heuristics.follow(relaxation.program.arcs, relaxation.program.values)
+                owed_s -= self.clock.elapsed - began
 
     def _arcs(self, prices: Prices, reach: float) -> Ints:
         """Ours, and all that a network may have if it costs at most `reach` more than the bound."""

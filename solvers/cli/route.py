@@ -1,8 +1,10 @@
 """`endowake route`. Nothing heavy is imported until it runs."""
 
+import math
+import shlex
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +14,11 @@ from endowake_jax.errors import InputError
 
 from .console import quiet_stdout
 from .options import backend_option
+
+if TYPE_CHECKING:
+    from endowake_jax.model.problem import Problem
+
+    from ..results.network import Network
 
 _LINE_SECONDS = 2.0
 
@@ -34,9 +41,11 @@ def route(source: str, layout: Path | None, out: Path | None, as_json: bool, **s
     """
     started, shown = time.monotonic(), 0.0
     from endowake_jax.model.layouts import one_layout
+    from endowake_jax.reporting.design import money_rows
     from endowake_jax.reporting.wording import counted
 
     from .. import routing
+    from ..results.network import NETWORK_FILE
     from ..results.network_files import network_rows
 
     def show(seconds: float, cost: float | None, bound: float) -> None:
@@ -59,9 +68,33 @@ def route(source: str, layout: Path | None, out: Path | None, as_json: bool, **s
         network = routing.route(
             problem, xy_m, out=out, progress=show, say=common.note, started=started, **settings
         )
+    money = _money(problem, network)
     if as_json:
-        click.echo(network.to_json(), nl=False)
+        click.echo(network.to_json(**money), nl=False)
         return
     rows = [*network_rows(problem, network), ("Time", f"{network.seconds:.1f} s", "")]
-    print_rows(f"{problem.name}: cables for {counted(len(xy_m), 'turbine')}", rows)
-    click.echo("\n" + common.plain(f"Written to {out}." if out else "Give --out DIR to keep the network."))
+    print_rows(
+        f"{problem.name}: cables for {counted(len(xy_m), 'turbine')}", rows, money_rows(problem, money)
+    )
+    if out is None:
+        click.echo("\nGive --out DIR to keep the network.")
+    else:
+        plot = shlex.join(["endowake", "plot", source, str(out / NETWORK_FILE), "--out", "cables.html"])
+        click.echo("\n" + common.plain(f"Written to {out}. For a report with the map: {plot}"))
+
+
+def _money(problem: "Problem", network: "Network") -> dict[str, float | None]:
+    """NPV, LCOE and IRR with the cables, if the problem has economics."""
+    if problem.economics is None or network.cost is None or not network.parent:
+        return {}
+    from endowake_jax.model.layouts import Points
+    from endowake_jax.reporting.scene import Scene, Wiring
+
+    wiring = Wiring(network.paths_m, network.cable, network.cost)
+    try:
+        figures = Scene(common.ready(problem), Points.single(network.xy_m), wiring=wiring).figures_by_name
+    except InputError as error:
+        common.note(f"The NPV is left out: {error}.")
+        return {}
+    names = "npv", "lcoe_per_mwh", "irr", "cable_cost"
+    return {name: float(figures[name]) if math.isfinite(figures[name]) else None for name in names}

@@ -50,10 +50,8 @@ class NetworkOutputs:
         if final and network.parent:
             texts[CABLES_MAP_FILE] = cables_geojson(self.problem, network)
             texts[WINDIO_FILE] = wired_farm_text(self.problem, network)
-        if self._first and self.earlier is None:
-            why = (
-                "is from before this fresh start" if self._fresh else "is of another layout, or other cables"
-            )
+        if self._first and (self.earlier is None or self.folder.read(NETWORK_FILE) is None):
+            why = "is from before this fresh start" if self._fresh else "is not of a `route` of this problem"
             self.folder.set_aside(_FILES, why)
         self._first = False
         self.folder.write(

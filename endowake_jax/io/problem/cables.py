@@ -50,7 +50,7 @@ def read_cables(origin: Source, value: Any, problem: Problem, farm: Node | None 
         substations = _of_farm(replace(origin, part=_PLACE), farm, Frame.of(problem.site))
     else:
         raise InputError(f"{_PLACE} is missing; give a list of [x, y], or a file of points")
-    avoid = read_shapes(origin, section.avoid, "cables.avoid", problem.site)
+    avoid = read_shapes(origin, section.avoid, "cables.avoid", problem.site, beside_m=substations)
     with located("cables"):
         if section.inside and not (isinstance(problem.site, Area) and problem.site.boundary is not None):
             raise InputError("inside is true, and the site has no boundary; give one, or leave inside out")
