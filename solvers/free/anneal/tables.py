@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from endowake_jax.arrays import Floats, Ints
 from endowake_jax.flow.evaluator import summed_evaluator
+from endowake_jax.flow.fast.table import MARGIN, wake_table
 from endowake_jax.model.problem import Problem
 from endowake_jax.objective import Objective
 from endowake_jax.simd import LANES
@@ -157,14 +158,14 @@ def _wake(
     term: Callable[[Floats, Floats], Floats], slots: int, reach: float
 ) -> tuple[Floats, Ints, Ints, int, int]:
     """The first five fields of `Tables`, for ranges up to `reach`."""
-    rings = int(RINGS_PER_ROOT_D * math.sqrt(reach + 1)) + 1
     bearings = math.ceil(360 / slots / _BEARING_STEP_DEG)
-    ranges = (np.arange(rings + 1) / RINGS_PER_ROOT_D) ** 2
     offset = np.arange(-slots // 4, slots // 4 + 1 + LANES)
-    angle = (offset - np.arange(bearings + 1)[:, None] / bearings) * (2 * math.pi / slots)
-    along, across = (ranges[:, None, None] * turn(angle) for turn in (np.cos, np.sin))
-    deficit = np.sqrt(np.maximum(term(along, across), 0)) * (np.abs(angle) < math.pi / 2)
-    deficit[deficit < 1e-7] = 0  # its square would be subnormal, and slow
+    deficit = wake_table(term, slots, bearings, RINGS_PER_ROOT_D, reach).deficit[
+        ..., MARGIN + slots // 2 + offset
+    ]
+    downwind = np.abs(offset - np.arange(bearings + 1)[:, None] / bearings) < slots / 4
+    deficit[(deficit < 1e-7) | ~downwind[None]] = 0  # the square of so little would be subnormal, and slow
+    rings = len(deficit) - 1
 
     near, far = deficit[:-1], deficit[1:]
     corners = np.stack([near[:, :-1], near[:, 1:], far[:, :-1], far[:, 1:]], axis=2)
@@ -179,13 +180,8 @@ def _wake(
     lanes = (column[:, None] + np.arange(LANES))[:, None]
     values = np.take_along_axis(corners.reshape(len(pieces), 4, -1)[cell], lanes, axis=2)
     wake = np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1]]) @ values
-    return (
-        _aligned(wake),
-        (offset[column] % slots).astype(np.uint32),
-        first.astype(np.uint32),
-        rings,
-        bearings,
-    )
+    lead = (offset[column] % slots).astype(np.uint32)
+    return _aligned(wake), lead, first.astype(np.uint32), rings, bearings
 
 
 def _aligned(values: Floats) -> Floats:
