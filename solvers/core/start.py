@@ -13,7 +13,7 @@ from endowake_jax.rules import complaints
 from .run import Run
 
 
-def take_start(run: Run, xy_m: Floats, lattice: dict[str, float] | None = None) -> Scores:
+def take_start(run: Run, xy_m: Floats) -> Scores:
     """Keep a feasible layout where it stands, and give a method on candidates the nearest ones."""
     problem, scores = run.problem, assess(run.problem, Points.single(xy_m))
     run.starts_m.append(xy_m)

@@ -74,8 +74,7 @@ class Search:
             first = denser(site, quick.xy, self.run.seed, self.clock.share(_PACKING_SHARE * self.clock.left))
             if len(first) > len(quick.xy):
                 layouts.append(first)
-        vary_count = site.fewest < site.most and (self.priced or bool(site.rules))
-        return free_job(site, first, temperatures, vary_count), layouts
+        return free_job(site, first, temperatures, vary_count=self.priced or bool(site.rules)), layouts
 
     def _anneal_and_polish(self, job: Job, population: list[Solution], warm: Solution | None) -> None:
         """Under a time limit, whatever the polish leaves goes to more annealing."""

@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from endowake_jax import limits
 from endowake_jax.arrays import Floats
 from endowake_jax.flow.evaluator import form_of
@@ -84,9 +82,6 @@ def _site(run: Run) -> Site:
             f"{site.fewest} turbines cannot stand {site.separation:g} D apart on the site: "
             f"by its area and perimeter there is room for at most {site.most}."
         )
-    nothing = np.zeros((0, 2))
-    for rule in site.broken(nothing):
-        raise Infeasible(f"The {rule.name} limit is broken with no new turbine: {rule.explain(nothing)}.")
     limits.within(site.most, limits.TURBINES, "turbines", "set max_turbines")
     if site.most != problem.layout.max_turbines:
         run.site_bound = site_bound(replace(problem, layout=replace(problem.layout, max_turbines=site.most)))

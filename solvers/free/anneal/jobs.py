@@ -73,7 +73,7 @@ def lattice_job(site: Site) -> Job:
 
 def _count_near(chain: Chain, count: int) -> int | None:
     """A count to hold, or now and then None, which leaves it free."""
-    if chain.rng.random() < _FREE_COUNT:
+    if chain.space.fewest == chain.space.most or chain.rng.random() < _FREE_COUNT:
         return None
     near = count + round(chain.rng.normal() * max(_COUNT_SPREAD * count, 0.7))
     return min(max(near, chain.space.fewest, 1), chain.space.most)

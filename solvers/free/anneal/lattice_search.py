@@ -21,7 +21,7 @@ from .lattice_moves import (
 )
 from .moves import Space
 
-_RULED_EFFORT = 10  # a lattice that must be thinned to keep further rules counts as so many
+_RULED_EFFORT = 3  # a lattice that must be thinned to keep further rules counts as so many
 _OFF_LATTICE_D = 1e-3
 _HOT, _COLD = 3e-3, 3e-5  # of one free turbine's power, for each root of the count
 
@@ -106,7 +106,7 @@ def lattice_modes(xy: Floats, lattice: Floats) -> Floats:
 
 
 def describe(lattice_m: Floats) -> dict[str, float]:
-    """A lattice in metres as a result gives it; `docs/free-positions.md` defines the six numbers."""
+    """A lattice in metres as a result gives it; `docs/methods/free-positions.md` defines the six numbers."""
     along, across = np.degrees(np.arctan2(*lattice_m[1:].T))
     return {
         "spacing_a_m": float(np.hypot(*lattice_m[1])),

@@ -76,47 +76,48 @@ def apply(tests: MoveTests, action: int, index: int, x: float, y: float) -> floa
 
 
 @inlined
-def total_excess(tests: MoveTests) -> float:
-    excess = 0.0
-    for each in tests.excess:
-        excess += each
+def _load(tests: MoveTests, rule: int, xy: Floats) -> float:
+    """Set one rule's test to a layout, and return its excess."""
+    excess = _call(tests, rule, CLEAR, 0, 0.0, 0.0)
+    for j in range(len(xy)):
+        excess += _call(tests, rule, ADD, 0, xy[j, 0], xy[j, 1])
     return excess
 
 
 @scalar
 def follow(tests: MoveTests, xy: Floats) -> float:
     """Set the tests to a layout. Returns what to take off its value in a ranking: 0 if it keeps the rules."""
-    apply(tests, CLEAR, 0, 0.0, 0.0)
-    for j in range(len(xy)):
-        apply(tests, ADD, 0, xy[j, 0], xy[j, 1])
-    excess = total_excess(tests)
+    excess = 0.0
+    for rule in range(len(tests.calls)):
+        tests.excess[rule] = _load(tests, rule, xy)
+        excess += tests.excess[rule]
     return _BREACH * (1 + excess) if excess > NO_EXCESS else 0.0
 
 
 @scalar
 def thin(tests: MoveTests, xy: Floats, fewest: int) -> int:
-    """Move the turbines that break the rules most to the end of `xy`, and return how many stay.
+    """Move the turbines that do most to break each rule to the end of `xy`, and return how many stay.
 
-    It stops once the rules are kept, or when they will not be with `fewest` turbines.
+    It gives up at a rule that `fewest` turbines would still break, which spares the slower rules after it.
     """
     count = len(xy)
-    follow(tests, xy)
-    while count > fewest and total_excess(tests) > NO_EXCESS:
-        excess, worst, greatest = total_excess(tests), 0, -math.inf
-        for j in range(count - 1, -1, -1):  # lifting a turbine and setting it down swaps it with the last
-            apply(tests, REMOVE, j, 0.0, 0.0)
-            fall = excess - total_excess(tests)
-            apply(tests, ADD, 0, xy[j, 0], xy[j, 1])
-            _swap(xy, j, count - 1)
-            if fall > greatest:
-                worst, greatest = count - 1, fall
-            elif worst == count - 1:
-                worst = j
-        if fewest and excess > greatest * (count - fewest) + NO_EXCESS:
-            break
-        apply(tests, REMOVE, worst, 0.0, 0.0)
-        count -= 1
-        _swap(xy, worst, count)
+    for rule in range(len(tests.calls)):
+        excess = _load(tests, rule, xy[:count]) if count > fewest else 0.0
+        while count > fewest and excess > NO_EXCESS:
+            worst, greatest = 0, -math.inf
+            for j in range(count - 1, -1, -1):  # lifting a turbine and setting it down swaps it with the last
+                fall = _call(tests, rule, REMOVE, j, 0.0, 0.0)
+                _call(tests, rule, ADD, 0, xy[j, 0], xy[j, 1])
+                _swap(xy, j, count - 1)
+                if fall > greatest:
+                    worst, greatest = count - 1, fall
+                elif worst == count - 1:
+                    worst = j
+            if fewest and excess > greatest * (count - fewest) + NO_EXCESS:
+                return count
+            excess -= _call(tests, rule, REMOVE, worst, 0.0, 0.0)
+            count -= 1
+            _swap(xy, worst, count)
     return count
 
 
