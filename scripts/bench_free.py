@@ -1,4 +1,4 @@
-"""The free-position search as whole commands, for the README and docs/free-positions.md.
+"""The free-position search as whole commands, for the README and docs/benchmarks/layouts.md.
 
     bench_free.py [--write] [--seeds 0 1 2 3 4] [--scale 1] [--keep FOLDER] [--topfarm PYTHON] [PART ...]
 
@@ -24,7 +24,7 @@ from scipy.spatial.distance import pdist
 
 from endowake_jax.arrays import Floats
 
-PAGE = "docs/free-positions.md"
+PAGE = "docs/benchmarks/layouts.md"
 CASES = {  # the study, the radius in metres, seconds, and the best known MWh
     16: ("1_2", 1300, 60, 424_132),
     36: ("1_2", 2000, 120, 882_383),

@@ -12,6 +12,7 @@ from endowake_jax.solvers import Options, solve
 from endowake_jax.solvers.free.anneal import successive_halving
 from endowake_jax.solvers.free.polish import merit
 from free_sites import AWKWARD, D, problem_on, rose, sloping
+from open_edges import on_its_lattice
 from scipy.spatial.distance import cdist, pdist
 
 import endowake_jax as ew
@@ -31,14 +32,6 @@ def solved(problem, moves=40_000, start=None, seed=0, **options):
     assert result.bound_scope == "site"
     assert result.bound_kw >= result.objective_kw
     return result
-
-
-def on_its_lattice(result):
-    grid = result.lattice
-    angles = np.radians([grid["angle_deg"], grid["angle_deg"] + 90 + grid["skew_deg"]])
-    steps = np.column_stack([np.sin(angles), np.cos(angles)]) * [[grid["spacing_a_m"]], [grid["spacing_b_m"]]]
-    offsets = result.xy_m - (grid["origin_x_m"], grid["origin_y_m"])
-    return np.abs(np.rint(offsets @ np.linalg.inv(steps)) @ steps - offsets).max() < 1e-3
 
 
 @pytest.mark.slow
