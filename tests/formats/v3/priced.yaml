@@ -1,6 +1,6 @@
 version: 1
 name: A priced site
-turbine: {diameter_m: 112, rated_kw: 3000, cp: 0.45, cut_in_ms: 3, cut_out_ms: 25}
+turbine: {diameter_m: 112, hub_height_m: 90, rated_kw: 3000, cp: 0.45, cut_in_ms: 3, cut_out_ms: 25}
 wind:
   - {direction_deg: 180, speed_ms: 12, probability: 0.4}
   - {direction_deg: 270, speed_ms: 9, probability: 0.6}
