@@ -1,4 +1,4 @@
-"""The semidefinite bound as whole commands, for docs/sdp.md. About 12 minutes in all.
+"""The semidefinite bound as whole commands, for docs/benchmarks/proofs.md. About 12 minutes in all.
 
 usage: bench_pads.py [--write] [--time-limit S] [--seed N] [--only TEXT] [lists | limits | meshes | grids] ...
 """
@@ -16,7 +16,7 @@ from endowake_jax.solvers.core.instance import Instance
 
 import endowake_jax as ew
 
-PAGE = "docs/sdp.md"
+PAGE = "docs/benchmarks/proofs.md"
 PADS = Path(__file__).parent / "pads"
 Cases = dict[str, dict[str, Any]]
 
@@ -108,7 +108,7 @@ def limits(folder: Path) -> None:
         gap = "proved" if result["status"] == "optimal" else f"{result['gap']:.2%}"
         figures = f"{result['objective_kw']:,.1f}", gap, f"{result['seconds']:.0f}"
         rows.append((name, len(result["xy_m"]), *figures, f"{result['statistics'].get('nodes', 0):,.0f}"))
-    report("limits", ("Problem", "Turbines", "kW less costs", "Gap", "Seconds", "Nodes"), rows, 60)
+    report("pads-limits", ("Problem", "Turbines", "kW less costs", "Gap", "Seconds", "Nodes"), rows, 60)
 
 
 def meshes(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The solvers as whole commands, for the README and docs/benchmarks.md. About 25 minutes in all."""
+"""The solvers as whole commands, for the README and docs/benchmarks/proofs.md. About 25 minutes in all."""
 
 import itertools
 import os
@@ -11,7 +11,7 @@ import numpy as np
 from bench import endowake, publish, table
 from paper_tables import BRANCH_AND_CHECK
 
-PAGE = "docs/benchmarks.md"
+PAGE = "docs/benchmarks/proofs.md"
 TURBINE = {"diameter_m": 112, "rated_kw": 3000, "cp": 0.45}
 
 

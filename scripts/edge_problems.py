@@ -43,8 +43,8 @@ def main() -> None:
     kinds = dict.fromkeys(map(kind_of, seeds))
     rows = [(kind.capitalize(), *(f"{tally[kind, h]:,}" for h in HEADINGS)) for kind in (*kinds, "all")]
     publish(
-        "docs/certificates.md",
-        "edges" if first < FIRST_RULED else "ruled edges",
+        "docs/benchmarks/proofs.md",
+        "edges" if first < FIRST_RULED else "edges-rules",
         table(("Aimed at", *HEADINGS), rows),
     )
     sys.exit(tally["all", "Faults"] > 0)

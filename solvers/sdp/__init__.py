@@ -1,1 +1,1 @@
-"""The semidefinite bound for choosing among pads, and its branch-and-bound. See `docs/sdp.md`."""
+"""The semidefinite bound for choosing among pads, and its branch-and-bound. See `docs/methods/sdp.md`."""

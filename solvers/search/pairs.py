@@ -21,7 +21,7 @@ def pair_losses(instance: Instance, clock: Clock) -> Floats:
     table, (along, across, _) = np.zeros((instance.size, instance.size), np.float32), instance.lone_wake
 
     def fill(rows: tuple[int, int], _: object) -> None:
-        for d in instance.directions:
+        for d in instance.directions.tolist():
             clock.check()
             # Every pair of sites is visited, so one direction's columns are brought together first.
             losses = LoneWake(along[:, [d]], across[:, [d]], instance.lone_loss_kw(d))

@@ -1,1 +1,1 @@
-"""The strip bound and its exact search. `docs/strips.md` gives the method and its proof."""
+"""The strip bound and its exact search. `docs/methods/strips.md` gives the method and its proof."""

@@ -161,7 +161,7 @@ def _sweep(field: Floats, masks: Patterns, strip: Strip, low: int, high: int) ->
 
 @scalar
 def _add_values(
-    total: Floats, masks: Patterns, strip: Strip, charge: Charge, block: Ints, fields: Floats
+    total: Floats, masks: Patterns, strip: Strip, charge: Charge, block: Patterns, fields: Floats
 ) -> None:
     """`fields` has room for three sweeps: the whole window, less its last line, and less its first."""
     columns, span = strip.columns, strip.span
