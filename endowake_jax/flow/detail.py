@@ -9,7 +9,6 @@ from ..model.wind import TOP_SPEED_MS
 from .evaluator import evaluator
 from .form import Breakdown as Breakdown
 from .form import Field
-from .form import wake_loss as wake_loss
 
 
 def breakdown(problem: Problem, layout: Any) -> Breakdown:

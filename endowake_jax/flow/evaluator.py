@@ -17,7 +17,6 @@ from .paper.evaluator import PaperEvaluator
 from .summed.evaluator import SummedEvaluator
 
 Kept = TypeVar("Kept")
-Evaluator = PaperEvaluator
 
 _evaluators: weakref.WeakKeyDictionary[Problem, dict[Any, Any]] = weakref.WeakKeyDictionary()
 

@@ -15,7 +15,7 @@ import endowake_jax as ew
 from endowake_jax.flow.evaluator import evaluator
 from endowake_jax.flow.summed import neighbours
 from endowake_jax.model.layouts import as_layouts
-from endowake_jax.rules.feasibility import audit
+from endowake_jax.rules import judge
 
 WEST, NORTH = scattered(10, 5, 400) - [1500, 0], scattered(11, 3, 300) + np.array([0, 1200])
 BESIDE = replace(PROBLEM, existing=[ew.Existing(WEST), ew.Existing(NORTH, owned=True)])
@@ -94,7 +94,7 @@ def test_a_neighbour_of_another_size_and_thrust_casts_its_own_wake(monkeypatch):
 def test_the_separation_holds_against_existing_turbines():
     problem = replace(BESIDE, layout=ew.Rules(separation_d=3), existing=[ew.Existing([CENTRE])])
     layouts = as_layouts(problem, CENTRE + np.array([[[299, 0]], [[300, 0]]]))
-    assert audit(problem, layouts)[2].tolist() == [1, 0]
+    assert judge(problem, layouts)[0].tolist() == [1, 0]
 
 
 def test_each_turbine_gets_the_weibull_integral_of_its_own_place():
