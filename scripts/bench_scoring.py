@@ -1,4 +1,4 @@
-"""Scoring speed, memory and start-up, for docs/performance.md. `farm` needs the `pywake` extra."""
+"""Scoring speed, memory and start-up. `farm` and `fast` need the `pywake` extra."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +16,7 @@ from shapely import MultiPoint
 
 import endowake_jax as ew
 
-PAGE = "docs/performance.md"
+PAGE = "docs/benchmarks/speed.md"
 ROUNDS = 25
 FARM_ROUNDS = 11
 GWH_PER_KW = 8.76e-3
@@ -147,17 +147,21 @@ def farm(folder: Path) -> None:
     publish(PAGE, "farm", table(headings, rows))
 
 
+def on_resource_grid(problem: ew.Problem, xy: Any) -> ew.Problem:
+    x, y = np.linspace(xy.min(axis=0) - 200, xy.max(axis=0) + 200, 50).T
+    even = np.ones((50, 50, 12))
+    grid = ew.Resource(
+        x, y, np.arange(0.0, 360, 30), even, even * np.linspace(9, 11, 50)[:, None, None], 2.3 * even
+    )
+    return replace(problem, wind=grid.wind(), resource=grid)
+
+
 def larger(folder: Path) -> None:
     """Horns Rev 1's kernel on sixteen such farms, beside a large neighbour, and on a resource grid."""
     problem, xy = horns_rev(folder)
     east, north = (xy[8] - xy[0]) * 10, (xy[0] - xy[1]) * 8
     sixteen = np.concatenate([xy + i * east + j * north for i, j in np.ndindex(4, 4)])
     west = np.concatenate([xy - (1.4 + i) * east + (j - 1) * north for i, j in np.ndindex(3, 3)])[:500]
-    x, y = np.linspace(xy.min(axis=0), xy.max(axis=0), 50).T
-    even = np.ones((50, 50, 12))
-    grid = ew.Resource(
-        x, y, np.arange(0.0, 360, 30), even, even * np.linspace(9, 11, 50)[:, None, None], 2.3 * even
-    )
     cases = {
         "Horns Rev 1": (problem, xy),
         "Sixteen side by side, 1,280 turbines": (
@@ -165,7 +169,7 @@ def larger(folder: Path) -> None:
             sixteen,
         ),
         "Beside 500 existing turbines": (replace(problem, existing=[ew.Existing(west)]), xy),
-        "On a resource grid": (replace(problem, wind=grid.wind(), resource=grid), xy),
+        "On a resource grid": (on_resource_grid(problem, xy), xy),
     }
     times = timed([partial(ew.score, *case) for case in cases.values()], FARM_ROUNDS)
     rows = [
@@ -173,6 +177,77 @@ def larger(folder: Path) -> None:
         for name, (_, warm, extra) in zip(cases, times, strict=True)
     ]
     publish(PAGE, "larger", table(("Case", "ms a layout", "× the first", "Set-up and compile, s"), rows))
+
+
+def shaken(xy: Any, count: int, by_m: float = 150) -> Any:
+    """The layout itself, then copies with every turbine moved at random."""
+    moves = np.random.default_rng(0).uniform(-by_m, by_m, (count, *xy.shape))
+    moves[0] = 0
+    return xy + moves
+
+
+def fast(folder: Path) -> None:
+    """Horns Rev 1's turbine, rose and spacing, on farms of four sizes."""
+    import numba_peer
+    import pywake_peer
+
+    base, built = horns_rev(folder)
+    pywake, rows = pywake_peer.wake_model(), []
+    for columns, each, count in ((4, 4, 2_000), (10, 8, 2_000), (20, 15, 200), (40, 32, 20)):
+        xy = built[0] + np.array(list(np.ndindex(columns, each))) @ (built[[8, 1]] - built[0])
+        problem, batch = replace(base, site=ew.Area(MultiPoint(xy).convex_hull)), shaken(xy, count)
+        forms = [
+            (count, partial(ew.score, problem, batch, fast=True)),
+            (count // 10, partial(ew.score, problem, batch[: count // 10])),
+            (1, numba_peer.power_kw(problem, xy)),
+        ]
+        times = timed([work for _, work in forms], 3)
+        ms = [1e3 * warm / layouts for (layouts, _), (_, warm, _) in zip(forms, times, strict=True)]
+        # PyWake's memory grows with the square of the turbines, so large farms get it in parts.
+        chunks = 1 if len(xy) < 100 else 12
+        pywake_ms = 1e3 * fastest(partial(pywake.aep, *xy.T, wd_chunks=chunks), 2 if len(xy) < 100 else 1)
+        rows.append((f"{len(xy):,}", *(f"{t:,.4g}" for t in (*ms, pywake_ms)), f"{ms[1] / ms[0]:.0f}"))
+    headings = "Turbines", "Fast, ms", "Sweep, ms", "Numba Gaussian, ms", "PyWake, ms", "Sweep / fast"
+    publish(PAGE, "fast", table(headings, rows))
+
+
+def fast_error(folder: Path) -> None:
+    problem, xy = horns_rev(folder)
+    lillgrund = ew.load(bench.problem_file(folder, bench.farm("lillgrund")))
+    close = np.loadtxt(bench.DATA / "lillgrund" / "layout.csv", delimiter=",", skiprows=1)
+    west = ew.Existing(xy - (xy[8] - xy[0]) * 12, owned=True)
+    cases = {
+        "Horns Rev 1, as built and moved": (problem, shaken(xy, 400)),
+        "Uniformly random": (problem, np.random.default_rng(0).uniform(xy.min(0), xy.max(0), (400, 80, 2))),
+        "Lillgrund, as built and moved": (lillgrund, shaken(close, 400, 60)),
+        "Beside 80 owned turbines": (replace(problem, existing=[west]), shaken(xy, 400)),
+        "On a resource grid": (on_resource_grid(problem, xy), shaken(xy, 400)),
+    }
+    rows = []
+    for name, (case, batch) in cases.items():
+        works = [partial(ew.assess, case, batch, fast=True), partial(ew.assess, case, batch[:20])]
+        (quick, quick_s, _), (swept, swept_s, _) = timed(works, 1)
+        error = np.abs(quick.objective_kw[:20] / swept.objective_kw - 1).max()
+        rows.append((name, f"{20 * swept_s / quick_s:.0f}", f"{error:.4%}"))
+    publish(PAGE, "fast-error", table(("Layouts", "Sweep / fast", "Largest difference"), rows))
+
+
+def fast_command(folder: Path) -> None:
+    """The whole command on 100,000 layouts of Horns Rev 1; the sweep gets a twentieth of them."""
+    xy, path = horns_rev(folder)[1], folder / "problem.json"
+    rows, block = [], shaken(xy, 1_000)
+    for count, flags in ((100_000, ["--fast"]), (400_000, ["--fast"]), (5_000, [])):
+        with (folder / "x.npy").open("wb") as file:
+            np.lib.format.write_array_header_1_0(
+                file, {"descr": "<f8", "fortran_order": False, "shape": (count, *xy.shape)}
+            )
+            file.writelines(block.tobytes() for _ in range(count // len(block)))
+        endowake("score", path, bench.DATA / "hornsrev1" / "layout.csv", *flags)  # fills the caches
+        run = endowake("score", path, folder / "x.npy", "--out", folder / "s.csv", *flags)
+        rows.append(
+            (f"`{' '.join(['score', *flags])}`", f"{count:,}", f"{run.seconds:.1f}", f"{run.gigabytes:.2f}")
+        )
+    publish(PAGE, "fast-command", table(("Command", "Layouts", "Seconds", "Peak memory, GB"), rows))
 
 
 def scaling(folder: Path) -> None:
@@ -230,4 +305,4 @@ def start(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    bench.main(start, scaling, grid, farm, larger)
+    bench.main(start, scaling, grid, farm, larger, fast, fast_error, fast_command)

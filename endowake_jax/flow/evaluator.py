@@ -12,6 +12,7 @@ from ..model.problem import Problem
 from ..model.turbine import Curve
 from .dispatch import cores
 from .fast.evaluator import PairEvaluator
+from .fast.pairs import nanoseconds
 from .form import Form, Scorer
 from .paper.evaluator import PaperEvaluator
 from .summed.evaluator import SummedEvaluator
@@ -44,7 +45,7 @@ def seconds_saved(problem: Problem, turbines: float, curve: Curve, dtype: DTypeL
     by_pairs = scorer(problem, curve, dtype, fast=True)
     if not isinstance(by_pairs, PairEvaluator):
         return 0.0
-    pairs_ns, sweep_ns = by_pairs.nanoseconds(turbines)
+    pairs_ns, sweep_ns = nanoseconds(by_pairs.model, by_pairs.slots, turbines)
     return float(sweep_ns - pairs_ns) * 1e-9 / cores()
 
 

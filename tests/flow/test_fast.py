@@ -13,7 +13,7 @@ import endowake_jax as ew
 from endowake_jax.flow import dispatch
 from endowake_jax.flow.evaluator import evaluator, scorer
 from endowake_jax.flow.fast import on_device
-from endowake_jax.flow.fast.pairs import pairs_of, ring_slots, sources_of
+from endowake_jax.flow.fast.pairs import nanoseconds, pairs_of, ring_slots, sources_of
 from endowake_jax.flow.fast.table import MARGIN, wake_table
 from endowake_jax.model.layouts import as_layouts
 
@@ -123,7 +123,7 @@ def test_what_pairs_cannot_score_is_swept():
     assert ew.score(PROBLEM, piled, fast=True)[0] == ew.score(PROBLEM, piled)[0]
     ladder = ew.load("ladder:6")
     assert scorer(ladder, "exact", np.float64, True) is evaluator(ladder)
-    pairs_ns, sweep_ns = scorer(PROBLEM, "exact", np.float64, True).nanoseconds(np.array([80, 20_000]))
+    pairs_ns, sweep_ns = nanoseconds(evaluator(PROBLEM), 120, np.array([80, 20_000]))
     assert (pairs_ns < sweep_ns).tolist() == [True, False]
 
 
@@ -149,11 +149,11 @@ def test_the_jax_form_gives_what_the_loop_gives_from_the_table_alone(problem):
     fast, points = scorer(problem, "exact", np.float64, True), as_layouts(problem, layouts()[:8])
     model, xy_d = fast.model, fast.model.in_d(points.xy_m)
     in_jax = on_device.DevicePairs(model, pairs_of(model, ring_slots(model.direction_deg)), sources_of(model))
-    (found,) = dispatch.spread(lambda _, device: in_jax(xy_d, points.x, 0.0, device), [0])
-    looped = fast._scorer(xy_d, points.x, 0.0, None)
+    (found,) = dispatch.spread(lambda _, device: in_jax(xy_d, points.x, device), [0])
+    looped = fast._scorer.score(xy_d, points.x, np.zeros(8, int))[0]
     np.testing.assert_allclose(found[:, :3], looped[:, :3], atol=5e-5 * looped.max())
     np.testing.assert_allclose(found[:, 3], looped[:, 3], rtol=1e-3)
-    alone = next(dispatch.spread(lambda _, device: in_jax(xy_d[2:3], points.x[2:3], 0.0, device), [0]))
+    alone = next(dispatch.spread(lambda _, device: in_jax(xy_d[2:3], points.x[2:3], device), [0]))
     assert alone.tolist() == found[2:3].tolist()
 
 

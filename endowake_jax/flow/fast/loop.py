@@ -10,7 +10,7 @@ from ...jit import compiled, inlined, scalar
 from ...simd import LANES, floor, larger, load, load_pairs, root, smaller, spread, store, total
 from ..summed.curves import FAINT
 from .pairs import Pairs
-from .wakes import NearWake, aligned_zeros, collect, exchange, new_scratch
+from .wakes import BOTH_WAYS, INWARD, OUTWARD, NearWake, Ranges, aligned_zeros, collect, exchange, new_scratch
 
 
 class Losses(NamedTuple):
@@ -36,6 +36,17 @@ class Existing(NamedTuple):
     first: Ints
     size: Floats
     strength: Floats
+
+
+class Block(NamedTuple):
+    """Layouts (layouts, slots), as in `Points` but in rotor diameters."""
+
+    xy_d: Floats
+    x: Floats
+    near_rings: Ints
+    """(layouts,): pairs within so many rings of the table get the sweep's own terms instead."""
+    wakes: Ints
+    """(layouts, rings), to be filled in: the wakes that were read from each ring."""
 
 
 @scalar
@@ -70,22 +81,20 @@ def _mix(table: Floats, climate: Floats, curves: Floats) -> None:
 
 @compiled
 def wake_losses(
-    pairs: Pairs, near: NearWake, losses: Losses, existing: Existing, xy_d: Floats, x: Floats, climate: Floats
+    pairs: Pairs, near: NearWake, losses: Losses, existing: Existing, block: Block, climate: Floats
 ) -> Floats:
-    """(layouts, 3): kW lost to all wakes and to the layout's own, and the variance of the first.
+    """(layouts, 2): kW lost to all wakes, and to the layout's own.
 
     Under a resource grid `climate` is (layouts, slots, sectors, 3); without one it has no sectors.
     """
-    found, count, sectors = np.zeros((len(x), 3)), x.shape[1], climate.shape[2]
-    work, points = (
-        new_scratch(pairs, count, existing.points.shape[1]),
-        np.zeros((3, count + LANES), np.float32),
-    )
+    xy_d, x = block.xy_d, block.x
+    found, count, sectors = np.zeros((len(x), 2)), x.shape[1], climate.shape[2]
+    work, waked = new_scratch(pairs, count, existing.points.shape[1]), aligned_zeros(len(losses.share))
+    points, used = np.zeros((3, count + LANES), np.float32), np.zeros(count, np.int64)
     curves = np.zeros((sectors, losses.curves.shape[2]), np.float32) if sectors else losses.curves[0]
-    waked, used = aligned_zeros(len(work.e)), np.zeros(count, np.int64)
     for layout in range(len(x)):
-        work.earlier[0] = 0
-        n = 0
+        n, work.earlier[0] = 0, 0
+        ranges = Ranges(block.near_rings[layout], block.wakes[layout])
         for slot in range(count):
             if x[layout, slot] > 0:
                 points[0, n], points[1, n] = xy_d[layout, slot, 0], xy_d[layout, slot, 1]
@@ -93,9 +102,7 @@ def wake_losses(
                 n += 1
         for i in range(n):
             east, north, cast = np.float64(points[0, i]), np.float64(points[1, i]), x[layout, used[i]]
-            found[layout, 2] += 2 * exchange(
-                pairs, near.rings, work, east, north, cast, points, i + 1, n, np.int64(-1)
-            )
+            exchange(pairs, work, ranges, (east, north, cast), points, (i + 1, n), np.int64(BOTH_WAYS))
             collect(pairs, near, work, i, east, north)
             if sectors:
                 _mix(losses.curves, climate[layout, used[i]], curves)
@@ -104,47 +111,39 @@ def wake_losses(
             if len(existing.size):
                 for at in range(0, len(waked), LANES):
                     store(waked, at, load(work.e, at))
-            for group in range(len(existing.size)):
-                size, first, end = existing.size[group], existing.first[group], existing.first[group + 1]
-                found[layout, 2] += exchange(
-                    pairs,
-                    near.rings,
-                    work,
-                    east * size,
-                    north * size,
-                    cast,
-                    existing.points,
-                    first,
-                    end,
-                    count + 1,
-                )
-                collect(pairs, near, work, i, east * size, north * size)
-                for at in range(0, len(waked), LANES):
-                    store(waked, at, load(waked, at) + load(existing.strength[group], at) * load(work.e, at))
-            found[layout, 0] += cast * _lost(losses, curves, waked) if len(existing.size) else lost
+                for group, size in enumerate(existing.size):
+                    reader, span = (
+                        (east * size, north * size, cast),
+                        (existing.first[group], existing.first[group + 1]),
+                    )
+                    exchange(pairs, work, ranges, reader, existing.points, span, np.int64(INWARD))
+                    collect(pairs, near, work, i, reader[0], reader[1])
+                    strength = existing.strength[group]
+                    for at in range(0, len(waked), LANES):
+                        store(waked, at, load(waked, at) + load(strength, at) * load(work.e, at))
+                lost = cast * _lost(losses, curves, waked)
+            found[layout, 0] += lost
     return found
 
 
 @compiled
 def owned_losses(
-    pairs: Pairs, near: NearWake, losses: Losses, points: Floats, e: Floats, xy_d: Floats, x: Floats
+    pairs: Pairs, near: NearWake, losses: Losses, points: Floats, e: Floats, block: Block
 ) -> Floats:
-    """(layouts, 2): the kW that owned turbines, with `e` (n, directions), lose; and its variance."""
-    found, count = np.zeros((len(x), 2)), len(e)
-    work, before = new_scratch(pairs, count, count), np.zeros(count)
+    """(layouts,): the kW that a group of owned turbines lose. `e` (n, directions) is theirs before."""
+    xy_d, x, count = block.xy_d, block.x, len(e)
+    found, work, before = np.zeros(len(x)), new_scratch(pairs, count, count), np.zeros(count)
     for j in range(count):
         before[j] = _lost(losses, losses.curves[j % len(losses.curves)], e[j])
     for layout in range(len(x)):
-        work.earlier[0] = 0
+        work.earlier[0], ranges = 0, Ranges(block.near_rings[layout], block.wakes[layout])
         for i in range(x.shape[1]):
             if x[layout, i] > 0:
-                east, north, cast = xy_d[layout, i, 0], xy_d[layout, i, 1], x[layout, i]
-                found[layout, 1] += exchange(
-                    pairs, near.rings, work, east, north, cast, points, np.int64(0), count, np.int64(-1)
-                )
+                source = xy_d[layout, i, 0], xy_d[layout, i, 1], x[layout, i]
+                exchange(pairs, work, ranges, source, points, (np.int64(0), count), np.int64(OUTWARD))
         for j in range(count):
             collect(pairs, near, work, j, np.float64(points[0, j]), np.float64(points[1, j]))
             for at in range(0, len(work.e), LANES):
                 store(work.e, at, load(work.e, at) + load(e[j], at))
-            found[layout, 0] += _lost(losses, losses.curves[j % len(losses.curves)], work.e) - before[j]
+            found[layout] += _lost(losses, losses.curves[j % len(losses.curves)], work.e) - before[j]
     return found

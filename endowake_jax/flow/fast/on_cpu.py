@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...simd import LANES
 from ..summed.cells import covered
 from ..summed.curves import FAINT
@@ -13,19 +13,20 @@ from ..summed.evaluator import SummedEvaluator
 from ..summed.local import Local
 from ..summed.pairs import impulse
 from ..summed.power import Yield
-from .loop import Existing, Losses, owned_losses, wake_losses
-from .pairs import CURVE_POINTS, RINGS_PER_ROOT_D, Pairs, Sources
+from .loop import Block, Existing, Losses, owned_losses, wake_losses
+from .pairs import CURVE_POINTS, RINGS_PER_ROOT_D, Pairs, Sources, allowed_variance, nanoseconds
 from .wakes import STEPS_A_CELL, NearWake
+
+_NEAR_D = 2.5, 15.0  # pairs always get the sweep's own terms within the first, and never past the second
+_NEAR_NS = 2  # for one such wake in one direction
 
 
 class CompiledPairs:
     """Scores blocks of layouts by the compiled loop."""
 
-    near_d: tuple[float, ...] = 2.5, 6.0, 15.0
-
     def __init__(self, model: SummedEvaluator, pairs: Pairs, sources: list[Sources]) -> None:
         self._model, self._pairs = model, pairs
-        self._near = _near_wake(model, self.near_d[-1])
+        self._near = _near_wake(model, _NEAR_D[1])
         self._losses = _losses(model.tables.curves, model.deepest_r)
         self._existing = Existing(
             _points(np.vstack([np.zeros((0, 2)), *(group.xy_d for group in sources)]), 1.0),
@@ -39,21 +40,44 @@ class CompiledPairs:
             for group in model.tables.owned
         ]
 
-    def __call__(self, xy_d: Floats, x: Floats, near_d: float, device: Any) -> Floats:
-        curves, free_kw = self._model.tables.curves, np.full(x.shape, self._model.free_kw)
-        climate = np.zeros((*x.shape, 0, 3))
+    def __call__(self, xy_d: Floats, x: Floats, device: Any) -> Floats:
+        """A layout that is too noisy is scored again, with just enough pairs taken as near."""
+        pairs, count = self._pairs, (x > 0).sum(axis=1)
+        least, most = (min(int(RINGS_PER_ROOT_D * d**0.5), len(pairs.half) - 1) for d in _NEAR_D)
+        found, wakes = self.score(xy_d, x, np.full(len(x), least))
+        spare = allowed_variance(found[:, 0], count) - found[:, 3]
+        noisy = np.flatnonzero((spare < 0) & np.isfinite(spare))
+        if len(noisy):
+            # A little more than enough, since the power that sets the allowance will change a little too.
+            removed = (wakes[noisy, :most] * pairs.variance[None, :most]).cumsum(axis=1)
+            rings = (removed < -1.01 * spare[noisy, None]).sum(axis=1) + 1
+            near = (wakes[noisy] * (np.arange(len(pairs.half))[None] < rings[:, None])).sum(axis=1)
+            pairs_ns, sweep_ns = nanoseconds(self._model, pairs.slots, count[noisy])
+            worth = (rings <= most) & (pairs_ns + _NEAR_NS * near * len(pairs.before) < sweep_ns)
+            again = noisy[worth]
+            found[again] = self.score(xy_d[again], x[again], rings[worth])[0]
+        return found
+
+    def score(self, xy_d: Floats, x: Floats, near_rings: Ints) -> tuple[Floats, Ints]:
+        """A `PairScorer`'s answer, and the wakes (layouts, rings) that were read from the table."""
+        pairs, curves = self._pairs, self._model.tables.curves
+        climate, free_kw = np.zeros((*x.shape, 0, 3)), np.full(x.shape, self._model.free_kw)
         if isinstance(curves, Local):
             places = curves.table_places(xy_d.reshape(-1, 2))
-            climate, free_kw = places.reshape(*x.shape, -1, 3), curves.free_kw(places).reshape(x.shape)
-        near = self._near._replace(rings=min(int(RINGS_PER_ROOT_D * near_d**0.5), len(self._pairs.half) - 1))
-        lost = wake_losses(self._pairs, near, self._losses, self._existing, xy_d, x, climate)
+            climate, free_kw = (
+                places.reshape(*x.shape, *places.shape[1:]),
+                curves.free_kw(places).reshape(x.shape),
+            )
+        block = Block(xy_d, x, near_rings, np.zeros((len(x), len(pairs.half)), np.int32))
+        lost = wake_losses(pairs, self._near, self._losses, self._existing, block, climate)
+        taken = sum(
+            (owned_losses(pairs, self._near, *group, block) for group in self._owned), np.zeros(len(x))
+        )
         # A running sum, unlike a pairwise one, is not changed by unused slots.
-        gross_kw = (x * free_kw).cumsum(axis=1)[:, -1]
-        found = np.column_stack([gross_kw - lost[:, 0], gross_kw - lost[:, 1], np.zeros(len(x)), lost[:, 2]])
-        found[:, 3] += (x > 0).sum(axis=1) * self._pairs.turbine_variance
-        for group in self._owned:
-            found[:, 2:] += owned_losses(self._pairs, near, *group, xy_d, x)
-        return found
+        gross_kw = (x * free_kw).cumsum(axis=1)[:, -1:]
+        variance = (block.wakes[:, :-1] * pairs.variance[None, :-1]).sum(axis=1)
+        variance += np.where(block.wakes[:, -1], np.inf, (x > 0).sum(axis=1) * pairs.turbine_variance)
+        return np.column_stack([gross_kw - lost, taken, variance]), block.wakes
 
 
 def _near_wake(model: SummedEvaluator, reach_d: float) -> NearWake:
@@ -65,9 +89,7 @@ def _near_wake(model: SummedEvaluator, reach_d: float) -> NearWake:
     )
     cast[cast < 1e-20] = 0  # smaller products would be subnormal, and slow
     axes = model.axes / np.array([[1], [model.summed.cell_width_d]])
-    return NearWake(
-        0, _padded(np.pad(cast, ((1, 0), (0, 0)))), _padded(axes.reshape(-1, 4).T), width / 2 + 3.5
-    )
+    return NearWake(_padded(np.pad(cast, ((1, 0), (0, 0)))), _padded(axes.reshape(-1, 4).T), width / 2 + 3.5)
 
 
 def _losses(curves: Yield, deepest_r: float, xy_d: Floats | None = None) -> Losses:

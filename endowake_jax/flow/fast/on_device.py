@@ -24,14 +24,12 @@ _MOST_LAYOUTS = 64
 class DevicePairs:
     """Scores blocks of layouts in JAX. A layout's padding, and so its score, depends on it alone."""
 
-    near_d: tuple[float, ...] = (0.0,)
-
     def __init__(self, model: SummedEvaluator, pairs: Pairs, sources: list[Sources]) -> None:
         tables = model.tables._replace(neighbours=())
         self._slots, self._tables = pairs.slots, (pairs, tuple(sources), tables)
         self._on_device: dict[Any, Any] = {}
 
-    def __call__(self, xy_d: Floats, x: Floats, near_d: float, device: Any) -> Floats:
+    def __call__(self, xy_d: Floats, x: Floats, device: Any) -> Floats:
         if device not in self._on_device:
             self._on_device[device] = jax.device_put(jax.tree.map(_single, self._tables), device)
         found, sizes = np.zeros((len(x), 4)), rounded((x > 0).sum(axis=1))

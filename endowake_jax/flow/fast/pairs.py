@@ -5,7 +5,7 @@ holds its mean. The variance about that mean tells how far a layout's score may 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,11 @@ MOST_SLOTS = 1440
 CURVE_POINTS = 512
 """In a table of power against r = √e."""
 
+TOLERANCE = 3e-4
+"""The share of a layout's power by which its score may differ from the sweep's."""
+
+_DEVIATIONS = 4  # of the lattice's noise that must fit in the tolerance
+_INDEPENDENT = 80  # turbines over which it is trusted to average out: in regular rows it does not
 _STEPS = 2880  # bearings in a turn, at least
 _FARTHEST_D = 2000.0
 _STRAY = 1.25  # how much wider than its site a layout may be
@@ -61,6 +66,19 @@ def ring_slots(direction_deg: Floats) -> int:
         if np.abs(turns * slots - np.rint(turns * slots)).max() < 1e-4:
             return slots
     return MOST_SLOTS
+
+
+def allowed_variance(power_kw: Floats, turbines: Ints) -> Floats:
+    """The most, in kW², with which a score by pairs is trusted."""
+    return (TOLERANCE * power_kw / _DEVIATIONS) ** 2 / np.maximum(turbines / _INDEPENDENT, 1)
+
+
+def nanoseconds(model: SummedEvaluator, slots: int, turbines: Any) -> tuple[Floats, Floats]:
+    """About how long one core takes over a layout, by pairs and by the sweep."""
+    directions = len(model.direction_deg)
+    others = len(model.problem.existing_m) + sum(len(group.xy_m) for group in model.owned)
+    pairs_ns = turbines * ((turbines / 2 + others) * (12 + slots / 45) + slots / 4 + directions)
+    return pairs_ns, 0.3 * model.cells + 100.0 * turbines * directions
 
 
 def sources_of(model: SummedEvaluator) -> list[Sources]:

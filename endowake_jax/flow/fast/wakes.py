@@ -19,20 +19,27 @@ from ...simd import LANES, floor, larger, load, load_pairs, polar, root, size, s
 from .pairs import MOST_SLOTS, RINGS_PER_ROOT_D, Pairs
 
 STEPS_A_CELL = 32
+BOTH_WAYS, INWARD, OUTWARD = range(3)
 
 _MOST_NEAR = 65_536  # entries in all lists; further near pairs are read from the table
 
 
 class NearWake(NamedTuple):
-    """What `summed.pairs.pair_term` needs, for pairs within the first `rings` of the table."""
+    """What `summed.pairs.pair_term` needs, for pairs a few rotor diameters apart."""
 
-    rings: int
     cast: Floats
     """(planes, steps): Σ e_f on a column, by its distance from a source's centre. Plane 0 is clean air."""
     axes: Floats
     """(4, directions): planes along x and y, then columns along x and y, for one rotor diameter."""
     columns: float
     """A wake reaches no more columns aside than this and the planes that it has run."""
+
+
+class Ranges(NamedTuple):
+    """One layout's entries of a `loop.Block`."""
+
+    near_rings: int
+    wakes: Ints
 
 
 class Scratch(NamedTuple):
@@ -92,20 +99,18 @@ def _note(work: Scratch, row: int, x: float, y: float, cast: float) -> None:
 @scalar
 def exchange(
     pairs: Pairs,
-    near_rings: int,
     work: Scratch,
-    x: float,
-    y: float,
-    cast: float,
+    ranges: Ranges,
+    turbine: tuple[float, float, float],
     points: Floats,
-    first: int,
-    end: int,
-    row: int,
-) -> float:
-    """Trade wakes between a turbine at (x, y) and some of `points` (x, y and cast; room).
+    span: tuple[int, int],
+    way: int,
+) -> None:
+    """Trade wakes between a turbine and a span of `points` (3, room). Each has x, y and its wake's factor.
 
-    Its wake goes to their rows, or all to `row` unless that is negative. Returns the variance of one way.
+    Theirs go to the row of those that come back. Its own goes to their rows, unless the way is `INWARD`.
     """
+    (x, y, cast), (first, end), counted = turbine, span, 2 if way == BOTH_WAYS else 1
     slots, deficit, rows, cell, within = pairs.slots, pairs.deficit, work.rows, work.cell, work.within
     rings, bearings, columns = len(pairs.half), deficit.shape[1] - 1, deficit.shape[2]
     room, stride = cell.shape[1], points.shape[1]
@@ -122,17 +127,17 @@ def exchange(
         store(within, room + j, bearing - floor(bearing))
 
     length, zero, outer = rows.shape[1], whole(slots // 2 + LANES), (bearings + 1) * columns
-    back, variance = (len(rows) - 2) * length, np.float32(0)
+    back = (len(rows) - 2) * length
     for j in range(end - first):
         k = np.uint64(j)
         ring_number, slot_number = np.uint32(cell[0, k]), zero + cell[2, k]
         half, further, aside = pairs.half[ring_number], spread(within[0, k]), spread(within[1, k])
-        other, reader = np.uint64(first + j), first + j if row < 0 else row
-        if ring_number < near_rings and work.earlier[0] < _MOST_NEAR - 2:
+        other, reader = np.uint64(first + j), len(rows) - 1 if way == INWARD else first + j
+        if ring_number < ranges.near_rings and work.earlier[0] < _MOST_NEAR - 2:
             _note(work, reader, x, y, cast)
             _note(work, len(rows) - 2, points[0, other], points[1, other], points[2, other])
             continue
-        variance += pairs.variance[ring_number]
+        ranges.wakes[ring_number] += counted
         theirs, out = spread(points[2, other]), length * reader
         at, shift = (slot_number - half) & -LANES, cell[1, k] + columns // 2 - slot_number
         while at <= slot_number + half:
@@ -144,7 +149,6 @@ def exchange(
             store(rows, out + at, load(rows, out + at) + cast * term)
             store(rows, back + at, load(rows, back + at) + theirs * term)
             at += LANES
-    return float(variance)
 
 
 @inlined
