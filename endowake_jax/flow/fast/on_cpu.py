@@ -45,12 +45,12 @@ class CompiledPairs:
         pairs, count = self._pairs, (x > 0).sum(axis=1)
         least, most = (min(int(RINGS_PER_ROOT_D * d**0.5), len(pairs.half) - 1) for d in _NEAR_D)
         found, wakes = self.score(xy_d, x, np.full(len(x), least))
-        spare = allowed_variance(found[:, 0], count) - found[:, 3]
-        noisy = np.flatnonzero((spare < 0) & np.isfinite(spare))
+        # A little is kept in hand, since the power that sets the allowance will change a little too.
+        excess = found[:, 3] - 0.98 * allowed_variance(found[:, 0], count)
+        noisy = np.flatnonzero((excess > 0) & np.isfinite(excess))
         if len(noisy):
-            # A little more than enough, since the power that sets the allowance will change a little too.
-            removed = (wakes[noisy, :most] * pairs.variance[None, :most]).cumsum(axis=1)
-            rings = (removed < -1.01 * spare[noisy, None]).sum(axis=1) + 1
+            removed = (wakes[noisy, :most] * pairs.variance[None, :most]).cumsum(axis=1, dtype=np.float64)
+            rings = (removed < excess[noisy, None]).sum(axis=1) + 1
             near = (wakes[noisy] * (np.arange(len(pairs.half))[None] < rings[:, None])).sum(axis=1)
             pairs_ns, sweep_ns = nanoseconds(self._model, pairs.slots, count[noisy])
             worth = (rings <= most) & (pairs_ns + _NEAR_NS * near * len(pairs.before) < sweep_ns)
