@@ -76,7 +76,7 @@ def test_a_file_that_cannot_even_be_read_is_left_alone(tmp_path, monkeypatch):
     [
         ("score p.yaml cells.csv --out", "scores.csv"),
         ("plot p.yaml cells.csv --out", "map.png"),
-        ("bound p.yaml --backend scip --time-limit 0 --write", "mine.lp"),
+        ("bound p.yaml --backend scip --write", "mine.lp"),
         ("campaign p.yaml --method subsets --out .", "summary.csv"),
     ],
 )
