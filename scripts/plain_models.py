@@ -13,7 +13,7 @@ OCTAVES_HZ = np.array([63, 125, 250, 500, 1000, 2000, 4000, 8000.0])
 
 
 class Curves(NamedTuple):
-    """A turbine's table. It stands still outside the table's speeds."""
+    """A turbine's table. It yields nothing outside the table's speeds, and keeps the nearest thrust."""
 
     diameter_m: float
     speed_ms: Array
@@ -24,7 +24,7 @@ class Curves(NamedTuple):
         return np.interp(speed_ms, self.speed_ms, self.power_kw, left=0, right=0)
 
     def ct(self, speed_ms: Array) -> Array:
-        return np.interp(speed_ms, self.speed_ms, self.thrust, left=0, right=0)
+        return np.interp(speed_ms, self.speed_ms, self.thrust)
 
 
 def chances(centre_deg: Array, frequency: Array, a_ms: Array, k: Array) -> Array:

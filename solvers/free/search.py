@@ -58,7 +58,6 @@ class Search:
                 self._fit_fewer(job)
         finally:
             self.run.count("moves", self.halving.made)
-            self._record_counts()
             if self.run.best is None and self.site.rules:
                 tried = [first, *(found.xy for found in self.halving.by_count.values())]
                 explain_failure(self.run, self.site, next((f.xy for f in self._nearest()), first), tried)
@@ -82,9 +81,10 @@ class Search:
         while True:
             share = self.selection.reserve(self.clock.left * self.halving.rate if timed else self.moves)
             fewer = _FEWER_SHARE if run.best is None and self.site.rules else 0.0
-            moves = (1 - fewer) * (self.moves - self.halving.made)
+            moves = (1 - fewer) * max(self.moves - self.halving.made, 0)
             clock = self.clock.share((1 - share - fewer) * self.clock.left)
             finalists = self.halving.run(job, population, moves, clock, warm)
+            self._record_counts()
             if not run.closed:
                 self.selection.finish(finalists, self.moves if timed else share * self.moves)
             spare = max(_SPARE * run.clock.seconds, 4 * self.selection.merit.seconds)

@@ -85,12 +85,12 @@ class Selection:
         run, merit = self.run, self.merit
         self._turn_to_merits()
         budget = merit.evaluations + max(moves / merit.cost, _FEWEST_EVALUATIONS)
+        if run.best is None:  # none keeps the rules, and if a short polish cannot mend the nearest, none will
+            finalists, budget = finalists[:1], merit.evaluations + 2 * _FEWEST_EVALUATIONS
         if merit.slow and finalists:
             self.offer(finalists[0].xy)  # the sweep may have passed it over, and a short polish may not gain
         for found in finalists[: None if moves == math.inf else _FINALISTS]:
             if budget - merit.evaluations < _FEWEST_EVALUATIONS or merit.late() or run.closed:
-                break
-            if run.best is None and len(self._polished) >= _FINALISTS:
                 break
             evaluations = int(min(budget - merit.evaluations, _MOST_EVALUATIONS))
             if merit.seconds and run.timed and moves == math.inf:

@@ -79,6 +79,12 @@ def test_a_limit_that_cannot_be_kept_is_named_and_a_range_gives_fewer():
     assert keeps_limits(problem, fewer.xy_m)
 
 
+def test_a_first_cooling_that_overspends_the_moves_does_no_harm():
+    result = solve(with_layout(LIMITED, min_turbines=0), options=Options(moves=30, polish=False))
+    assert result.x_m
+    assert keeps_limits(LIMITED, result.xy_m)
+
+
 def test_thinning_drops_the_turbines_that_break_a_rule():
     site = Site.of(replace(PLAIN, noise=ew.Noise([HOME], 45, OCTAVES, ground=0)))
     xy_m = np.array([[1300, 1300], [0, 0], [1300, 900], [60, 0], [900, 1300], [1000, 1000.0]])
