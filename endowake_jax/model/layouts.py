@@ -129,13 +129,13 @@ def _ragged(layouts: Any) -> Points:
 
 def _checked(xy: Floats, x: Floats, first: int) -> Points:
     limits.within(x.shape[1], limits.TURBINES, "turbines in a layout", "split the farm")
-    bad = ~(np.abs(xy) <= 1e9)
-    if bad.any():
-        index, turbine, axis = np.argwhere(bad)[0]
+    largest = np.maximum(xy.max(axis=(1, 2), initial=0), -xy.min(axis=(1, 2), initial=0))
+    if not (largest <= 1e9).all():
+        index, turbine, axis = np.argwhere(~(np.abs(xy) <= 1e9))[0]
         raise InputError(
             f"layout {first + index}, turbine {turbine} has {'xy'[axis]} = "
             f"{xy[index, turbine, axis]}; give finite coordinates in metres"
         )
-    for index in np.flatnonzero(np.abs(xy).max(axis=(1, 2), initial=0) <= 360):
+    for index in np.flatnonzero(largest <= 360):
         checks.not_degrees(f"layout {first + index}", xy[index, x[index] > 0])
     return Points(xy, x)

@@ -20,6 +20,7 @@ from ..source import Source, is_among, listed
 from ..text import refusing
 from . import lines as text
 from . import numerals
+from .bulk import read_bulk
 from .columns import Column
 from .header import Header
 from .headings import unit_of
@@ -61,6 +62,8 @@ class Rows:
 
 def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[int, object]) -> Rows:
     """The rows, in our units. `where` maps the positions of columns to the values that a row must have."""
+    if not where and source.decimal != "," and (plain := _plain_rows(header, wanted)) is not None:
+        return plain
     result = Rows()
     numeric = [(w.position, w, array("d")) for w in wanted if not w.column.text]
     texts = [(w, dict[str, int](), array("d")) for w in wanted if w.column.text]
@@ -111,6 +114,22 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
         result.values[each.key] *= each.column.units.get(each.unit, 1.0)
     for each, labels, values in texts:
         result.values[each.key], result.labels[each.key] = np.frombuffer(values), list(labels)
+    return result
+
+
+def _plain_rows(header: Header, wanted: list[Wanted]) -> Rows | None:
+    """The rows of a long table that holds nothing but records; None for any other."""
+    numeric, texts = ({w.position for w in wanted if w.column.text == is_text} for is_text in (False, True))
+    bulk = read_bulk(header, numeric, texts) if numeric else None
+    if bulk is None or any(map(_SUMMARY.fullmatch, bulk[1].get(0, ()))):
+        return None
+    (values, labels), result = bulk, Rows()
+    for each in wanted:
+        column, factor = values[each.position], each.column.units.get(each.unit, 1.0)
+        result.values[each.key] = column if factor == 1 or each.column.text else column * factor
+        if each.column.text:
+            result.labels[each.key] = labels[each.position]
+    result.lines = np.arange(2, 2 + len(column), dtype=np.int32)
     return result
 
 

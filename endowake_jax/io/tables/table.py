@@ -52,7 +52,8 @@ class Table(Rows):
         if not self.has(key):
             return [np.arange(len(self.lines))]
         order = np.argsort(self[key], kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self[key][order])) + 1)
+        labels = self[key][order]
+        return np.split(order, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
 
     def texts(self, key: str) -> list[str]:
         """A text column's cells."""
@@ -79,7 +80,8 @@ class Table(Rows):
             for key, unit in self.units.items()
             if self.columns[key].role and (not keys or key in keys)
         )
-        return {"columns": columns} | row_counts(len(np.unique(self.lines)), self.dropped)
+        rows = np.count_nonzero(np.bincount(self.lines))  # np.unique would need many times the memory
+        return {"columns": columns} | row_counts(int(rows), self.dropped)
 
 
 def read_table(file: Path | Source, columns: dict[str, Column], expected: str) -> Table:
