@@ -93,8 +93,6 @@ def _room(run: Run) -> float:
     limits.within(
         instance.size, MOST_PADS, "candidate sites for the semidefinite bound", "choose another method"
     )
-    if not instance.additive:
-        instance.check_singles()
     needed = needed_bytes(instance, dispatch.cores()) if instance.size else 0.0
     if needed > limit:
         raise InputError(

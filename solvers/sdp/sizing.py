@@ -21,6 +21,7 @@ def needed_bytes(instance: Instance, workers: int) -> float:
     size, cases = instance.size, instance.free_kw.size
     working = 8 * workers * (_MATRICES_A_WORKER * size**2 + 8 * cases * (size + len(_owned_m(instance))))
     if not instance.additive:  # the dense table of single wakes, of which half can be downwind
+        instance.check_singles()
         return working + instance.singles_size * (16 + BYTES_A_TERM / 2)
     sampled = instance.directions[:: cases // _SAMPLED_DIRECTIONS + 1, None]
     terms = max(np.count_nonzero(_block(instance, direction)) for direction in sampled)

@@ -97,7 +97,6 @@ class Search:
             if moves < _PHASES * _CHAINS * steps * (1 + _GROWTH):  # nor moves for another
                 steps = math.ceil(moves / (_PHASES * _CHAINS))
             moves -= _PHASES * _CHAINS * steps
-            self.run.count("moves", _PHASES * _CHAINS * steps)
             started = time.monotonic()
             chains = [
                 (max(steps, 1 if moves <= 0 else 100), self.rounds * _CHAINS + c, until)

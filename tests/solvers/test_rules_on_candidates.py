@@ -127,7 +127,9 @@ def test_the_search_finds_a_layout_under_tight_limits_without_a_solver(limit, mo
 def test_moves_are_the_effort_of_the_search_on_candidates():
     problem = ew.load("ladder:10")
     none, some, again = (solve(problem, "search", options=Options(moves=m)) for m in (0, 40_000, 40_000))
-    assert ("search_rounds" in none.statistics, some.statistics["moves"]) == (False, 40_000)
+    more = solve(problem, "search", options=Options(moves=1_000_000))
+    assert [result.statistics.get("search_rounds", 0) for result in (none, some)] == [0, 1]
+    assert more.statistics["search_rounds"] > 1
     assert none.objective_kw < some.objective_kw == again.objective_kw
 
 
