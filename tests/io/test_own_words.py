@@ -71,6 +71,24 @@ def test_the_heights_of_a_srw_file_are_no_record(problem, name, heights):
     assert_same(wind, ew.Wind.series(DIRECTION, SPEED))
 
 
+@pytest.mark.parametrize("names", ["Temperature,Wind Speed,Wind Direction", "Humidity,Speed,Direction"])
+def test_a_srw_file_may_name_its_columns_more_fully(write, names):
+    path = write("a.srw", f"1,Nowhere\nInvented\n{names}\nC,m/s,deg\n2,80,78\n9,8,270\n9,6,90\n")
+    wind = read_climate(Source(path), Request(0))
+    assert (wind.speed_ms.tolist(), wind.height_m) == ([6, 8], 80)
+
+
+def test_numbered_sensors_are_no_heights_for_height_m_to_contradict(write):
+    path = write("a.csv", "Time,Anem 11,Anem 12,Vane\n00:00,8,9,270\n00:10,6,7,90\n")
+    assert read_climate(Source(path, columns={"speed_ms": "Anem 12"}), Request(0, 80)).height_m == 80
+
+
+def test_a_bare_windio_shear_is_the_exponent(write):
+    resource = {"wind_direction": [270], "wind_speed": [8], "probability": [1], "reference_height": 50}
+    wind = read_climate(Source(write("a.yaml", resource | {"shear": 0.2})), Request(hub_height_m=100))
+    assert wind.speed_ms == pytest.approx([8 * 2**0.2])
+
+
 def test_height_m_cannot_contradict_the_heights_that_a_file_lists(problem):
     with pytest.raises(ew.InputError, match="is for 80 m"):
         problem(srw(80), "w.srw", height_m=100)

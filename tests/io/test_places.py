@@ -40,13 +40,10 @@ def problem(write):
     return reader(write)
 
 
-def assert_lease(site, drawn_in=4326):
-    """Its edges are straight in the system of its file."""
-    corners = into(drawn_in, RING)
-    edges = np.linspace(corners[:-1], corners[1:], 50, axis=1).reshape(-1, 2)
-    true = np.column_stack(pyproj.Transformer.from_crs(drawn_in, UTM, always_xy=True).transform(*edges.T))
+def assert_lease(site):
+    """Its edges are too short to be bent by another system."""
     assert site.crs == UTM
-    assert shapely.hausdorff_distance(site.usable, shapely.Polygon(true)) < 0.02
+    assert shapely.hausdorff_distance(site.usable, LEASE) < 0.02
 
 
 DEGREES = into(4326, RING)
@@ -75,7 +72,7 @@ LEASES = {
 @pytest.mark.parametrize("name", LEASES)
 def test_a_lease_in_another_system_is_projected_to_its_utm_zone(problem, name):
     found = problem({"boundary": name}, {name: LEASES[name]})
-    assert_lease(found.site, 3857 if name in ("headed.csv", "arcgis.json") else 4326)
+    assert_lease(found.site)
     assert any("UTM zone 32N" in note and "2.1° east of true north" in note for note in found.notes)
 
 
@@ -93,7 +90,7 @@ def test_formats_that_gdal_writes(problem, tmp_path):
     }
     for name in ("lease.shp", "lease.gdb", "farm.gpkg", *files):
         found = problem({"boundary": name}, files, layouts="farm.gpkg")
-        assert_lease(found.site, 3857 if "shp" in name else 4326)
+        assert_lease(found.site)
         np.testing.assert_allclose(found.layouts[0], XY, rtol=0, atol=1e-3)
     save(tmp_path / "farm.gpkg", [shapely.Point(XY[0]).buffer(100)], 25832, "wood")
     with pytest.raises(ew.InputError, match="lease, wood each hold polygons; add, for example, layer: lease"):
@@ -188,7 +185,7 @@ def test_a_boundary_may_come_as_its_edges(problem, tmp_path):
     corners = shapely.get_coordinates(LEASE)
     edges = [shapely.LineString(corners[[i + 1, i]]) for i in range(len(corners) - 1)]
     save(tmp_path / "all.shp", edges, 32632)
-    assert_lease(problem({"boundary": "all.shp"}).site, UTM)
+    assert_lease(problem({"boundary": "all.shp"}).site)
     save(tmp_path / "open.shp", edges[1:], 32632)
     with pytest.raises(ew.InputError, match="no polygons in this file; name"):
         problem({"boundary": "open.shp"})

@@ -1,4 +1,4 @@
-"""Every row of a file is used, or is counted with its reason, in every reader of tables."""
+"""Every row of a file is used, or is counted with its reason, in every reader of rows."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ from endowake_jax.io.targets import read_measurements
 from endowake_jax.io.turbines.datasheets import Given, read_datasheet
 
 ROWS = 12
+TALL = {"turbine": AREA["turbine"] | {"hub_height_m": 110}}
 
 
 def wind(source):
@@ -147,3 +148,109 @@ def test_the_rows_of_other_densities_and_of_totals_are_counted(write):
         3,
         (("of totals or means", 1),),
     )
+
+
+def rows_of(source):
+    (reading,) = source.log.readings
+    assert sum(count for _, count in reading.reasons) == reading.rows_dropped
+    return reading.rows_used, reading.rows_dropped
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("by_speed", [True, False])
+def test_each_row_of_a_matrix_is_used_or_counted(write, seed, by_speed):
+    random = np.random.default_rng(seed)
+    speeds, directions = np.arange(1, 13) * 2, np.arange(12) * 30
+    table = random.integers(1, 50, (12, 12)) * (random.random((12, 1)) < 0.8)
+    table[[0, -1]] += 0 if by_speed else 1
+    side, top = (speeds, directions) if by_speed else (directions, speeds)
+    gap = ["", "-", "n/a"][seed % 3]
+    rows = [[label, *(cell or gap for cell in row)] for label, row in zip(side, table, strict=True)]
+    rows += [[["Total", ""][seed % 2], *table.sum(axis=0)]]
+    source = Source(write("m.csv", "\n".join(",".join(map(str, row)) for row in [["bin", *top], *rows])))
+    found = read_climate(source, Request(0))
+    assert sum(rows_of(source)) == 13
+    assert found.probability @ found.speed_ms == pytest.approx(
+        np.average(speeds, weights=table.sum(axis=int(by_speed)))
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_each_point_of_a_resource_grid_is_used_or_counted(write, seed):
+    random = np.random.default_rng(seed)
+    nodes = [(x, y, height) for x in range(0, 500, 100) for y in range(0, 500, 100) for height in (80, 120)]
+    scale = {node: 80 * (random.random() < 0.85) for node in nodes}
+    nodes += [nodes[at] for at in random.integers(len(nodes), size=4)]
+    lines = [f"P {x} {y} 0 {z} 8 2 500 2" + f" 500 {scale[x, y, z]} 200" * 2 for x, y, z in nodes]
+    source = Source(write("g.rsf", "\n".join(lines)))
+    grid = read_climate(source, Request(height_m=80))
+    used = sum(z == 80 and a > 0 for (_, _, z), a in scale.items())
+    assert rows_of(source) == (used, len(nodes) - used)
+    assert np.isfinite(grid.a_ms[..., 0]).sum() == used
+
+
+POINTS = {
+    "layouts": (lambda file: {"layouts": file}, lambda problem: problem.layouts[0]),
+    "existing": (lambda file: {"existing": file}, lambda problem: problem.existing_m),
+    "candidates": (lambda file: {"site": {"candidates": file}}, lambda problem: problem.site.candidates),
+    "receptors": (
+        lambda file: {"noise": {"receptors": file, "limit_db": 44, "sound_power_db": 104}},
+        lambda problem: problem.noise.receptors,
+    ),
+    "substations": (
+        lambda file: {"cables": {"substations": file, "types": [{"turbines": 5, "cost_per_m": 1}]}},
+        lambda problem: problem.cables.substations,
+    ),
+}
+
+
+@pytest.mark.parametrize("part", POINTS)
+@pytest.mark.parametrize("headed", [True, False])
+def test_each_row_of_a_list_of_points_is_used_or_counted_or_the_file_is_refused(write, part, headed):
+    sections, points = POINTS[part]
+    random, loaded = np.random.default_rng(1), 0
+    for _ in range(15):
+        rows = [f"Unit {i},{100 * i},{50 * i - 300}," for i in range(ROWS)]
+        at, fault = random.choice([0, random.integers(ROWS)]), random.choice([0, 1, 2, 3, 4, 5, 6, 7, 9])
+        rows[at] = FAULTS[fault](rows[at][:-1] if fault in (2, 3) else rows[at])
+        write("p.csv", "\n".join(["name,x,y,remark", *rows] if headed else rows) + "\n")
+        file = {"file": "p.csv", "columns": {} if headed else {"x_m": 2, "y_m": 3}}
+        try:
+            problem = read_problem(write("p.yaml", AREA | TALL | sections(file)))
+        except ew.InputError as error:
+            assert "p.csv: line" in str(error)
+            continue
+        loaded += 1
+        (reading,) = (each for each in problem.readings if each.file == "p.csv")
+        assert (len(points(problem)), reading.rows_used + reading.rows_dropped) == (
+            reading.rows_used,
+            ROWS,
+        ), rows
+    assert loaded >= 4
+
+
+@pytest.mark.parametrize("header", ["", "Name   x   y   Owner\n"])
+@pytest.mark.parametrize(
+    "row", ["Unit {i}   {x} {y}   Own", '"Unit {i}" {x} {y} Own', "{name}   {x}   {y}   Own"]
+)
+def test_a_name_between_spaces_may_hold_one(write, header, row):
+    xy = [[150 * i - 400, 35.5 * i] for i in range(4)]
+    names = "A", "Unit 2", "B", "Old mill 4"
+    write(
+        "l.txt", header + "\n".join(row.format(i=i, x=x, y=y, name=names[i]) for i, (x, y) in enumerate(xy))
+    )
+    file = {"file": "l.txt", "columns": {} if header else {"x_m": 2, "y_m": 3}}
+    assert read_problem(write("p.yaml", AREA | {"layouts": file})).layouts[0].tolist() == xy
+
+
+def test_a_name_that_would_shift_its_row_is_refused(write):
+    write("l.txt", "Unit 1 0 300\nB 300 0\n")
+    with pytest.raises(ew.InputError, match="line 1 has 4 cells and line 2 has 3; put quotes"):
+        read_problem(write("p.yaml", AREA | {"layouts": {"file": "l.txt", "columns": {"x_m": 2, "y_m": 3}}}))
+
+
+def test_a_first_row_with_only_a_name_is_counted(write):
+    write("l.csv", "name,x,y\nOld mill,,\nChurch,0,300\n")
+    problem = read_problem(write("p.yaml", AREA | {"layouts": "l.csv"}))
+    assert problem.readings[-1].reasons == (("with no numbers", 1),)
+    assert any("'Old mill' has no numbers" in note for note in problem.notes)

@@ -165,6 +165,39 @@ def test_a_polygon_inside_the_boundary_is_not_swallowed(problem):
     with pytest.raises(ew.InputError, match=r"Wreck'\) lies inside .*Lease"):
         problem({"boundary": "all.geojson"}, files)
     assert problem({"boundary": {"file": "all.geojson", "shape": "polygon"}}).site.contains(XY).all()
+    wreck = {"file": "all.geojson", "where": {"name": "Wreck"}}
+    site = problem({"boundary": "all.geojson", "exclusions": wreck}).site
+    assert site.contains(XY).tolist() == [False, True, True]
+
+
+def test_phases_that_fill_the_boundary_are_no_holes_in_it(problem):
+    west = shapely.box(0, 0, XY[1, 0], 1e7)
+    files = {"all.geojson": features([LEASE, (LEASE & west).buffer(-1), (LEASE - west).buffer(-1)])}
+    assert problem({"boundary": "all.geojson"}, files).site.contains(XY).all()
+
+
+def test_a_feature_with_no_shape_is_an_error_only_where_it_could_restrict(problem):
+    files = {
+        "a.geojson": features([LEASE, *shapely.points(XY), None], name=[*"abcd", "Read me"]),
+        "b.csv": f'WKT,name\n"{LEASE}",a\n"{LEASE.wkt[:40]}",North\n',
+    }
+    found = problem({"boundary": "a.geojson", "candidates": "a.geojson"}, files, layouts="a.geojson")
+    assert any("no shape is given for feature 5 ('Read me')" in note for note in found.notes)
+    assert [dict(reading.reasons)["with no shape"] for reading in found.readings[-3:]] == [1, 1, 1]
+    with pytest.raises(ew.InputError, match=r"North'\) has no shape that can be read"):
+        problem(PLAIN | {"boundary": "b.csv"})
+    with pytest.raises(ew.InputError, match=r"Read me'\) has no shape"):
+        problem(noise={"receptors": "a.geojson", "limit_db": 44, "sound_power_db": 104})
+
+
+@pytest.mark.parametrize(("width_deg", "bent"), [(0.05, False), (0.08, False), (0.12, True), (0.5, True)])
+def test_only_an_edge_that_bends_by_a_metre_is_divided(problem, width_deg, bent):
+    lease = shapely.box(9, 54, 9 + width_deg, 54.03)
+    outline = problem({"boundary": "b.geojson"}, {"b.geojson": geojson(lease)}).site.boundary.exterior
+    corners = np.column_stack(pyproj.Proj(UTM)(*lease.exterior.xy))
+    south = shapely.points(*pyproj.Proj(UTM)(np.linspace(9, 9 + width_deg, 99), np.full(99, 54)))
+    assert shapely.distance(outline, south).max() < (0.02 if bent else 1)
+    assert shapely.equals_exact(outline, shapely.LinearRing(corners), 1e-6) != bent
 
 
 def test_a_mended_kink_never_gives_more_room(problem):

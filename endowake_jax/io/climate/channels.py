@@ -13,6 +13,7 @@ from ..tables.columns import Column
 from ..tables.headings import Match, Rank, match
 from .request import Request
 
+_LEVELS_APART_M = 5  # numbers closer than this, as in `Anem 11` and `Anem 12`, may count the sensors
 CHANNELS = {
     "speed": columns.SPEED,
     "direction": columns.DIRECTION,
@@ -77,7 +78,7 @@ def _check_height(found: Candidates, chosen: Match, column: Column, request: Req
         return
     heights = {each.height_m for h in found.headings if (each := match(h, column)) and each.height_m}
     in_a_row = any(re.fullmatch(r"[\d.,]+ ?m", cell) for cell in chosen.heading.below)
-    if in_a_row or len(heights) > 1:
+    if in_a_row or np.ptp([own_m, *heights]) >= _LEVELS_APART_M:
         there = listed(f"{height:g} m" for height in sorted(heights | {own_m}))
         raise InputError(
             f"height_m is {asked_m:g}, and the file says that {chosen.heading.label!r} is for {own_m:g} m; "

@@ -1,6 +1,7 @@
 """Wind files of every format."""
 
 import itertools
+import re
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ from .variables import read_resource
 from .wasp import read_lib, read_tab
 
 _WASP = {".tab": read_tab, ".lib": read_lib, ".wrg": read_wrg, ".rsf": read_wrg}
-_SRW_KINDS = {"tem", "pre", "spe", "vel", "dir"}
+_SRW_KINDS = re.compile("tem|pre|spe|vel|dir")
 _SRW_HEADER_WITHIN = 10
 
 
@@ -76,13 +77,14 @@ def _srw(source: Source, sheet: Sheet) -> Sheet | None:
     head = head_of(sheet)[:_SRW_HEADER_WITHIN]
     for at, delimiter in itertools.product(range(len(head) - 2), ",;\t"):
         names, units, heights = (list(filter(None, cells_of(line, delimiter))) for line in head[at : at + 3])
-        kinds = {name[:3].lower() for name in names}
-        if not (
-            len(kinds) > 1 and kinds <= _SRW_KINDS and not is_data(units) and all(map(is_number, heights))
-        ):
+        found = [_SRW_KINDS.match(name.lower().removeprefix("wind").strip(" _")) for name in names]
+        kinds = {kind[0] for kind in found if kind}
+        if len(kinds) < 2 or is_data(units) or not all(map(is_number, heights)):
             continue
         # Under another suffix the row may be a first record, whose numbers would not repeat so.
-        if source.suffix == ".srw" or (len(kinds) > 3 and 0 < len(set(heights)) <= len(heights) / 2):
+        if source.suffix == ".srw" or (
+            all(found) and len(kinds) > 3 and 0 < len(set(heights)) <= len(heights) / 2
+        ):
             stated = delimiter.join(f'"{height} m"' for height in heights)
 
             def lines(row: int = at + 2, stated: str = stated) -> Generator[str, None, None]:

@@ -22,7 +22,7 @@ SPREADS = {
     "ti": Column("", columns.CT.units, role="turbulence_intensity", at_height=True),
 }
 """No heading names these by itself: they are sought beside the chosen speed, unless the user names one."""
-_DEVIATION = re.compile(r"(st(andar)?d? ?)?dev(iation)?|st?d(?![a-z])|stdv|sigma|σ")
+_DEVIATION = re.compile(r"(st(andar)?d? ?)?dev(iation)?|st?d(?![a-z])|stdv|sigma|σ|dispersion")
 _MEAN = re.compile(r"mean|average|avg")
 _INTENSITY = re.compile(r"\bti\b|turb(?!ine)")
 _OF_ANOTHER = re.compile(r"dir|\bwd|vane|temp|press|humid|power|rotor|rpm|vertical|status|flag|kinetic|tke")
@@ -83,11 +83,19 @@ def _spread(found: Candidates, speed: Match) -> tuple[str, Match] | None:
             )
             continue
         level = each.height_m == speed.height_m or (each.height_m is None and len(heights) < 2)
-        of_speed = kind == "ti" or re.search(columns.SPEED.within, said) or _stem(heading) in ("", "u", "v")
+        of_speed = kind == "ti" or re.search(columns.SPEED.within, said) or _is_bare(found, heading, speed)
         if level and of_speed and not _OF_ANOTHER.search(said) and each.unit in ("", *SPREADS[kind].units):
             after = (heading.position - speed.heading.position) % len(found.headings)
             ranked.append((1 if kind == "sd" else 2, after, kind, each))
     return min(ranked, key=lambda entry: entry[:2])[2:] if ranked else None
+
+
+def _is_bare(found: Candidates, spread: Heading, speed: Match) -> bool:
+    """Whether a heading such as `SD` or `sigma_u` is the speed's. `SD` after the direction is the vane's."""
+    stem, between = _stem(spread), range(speed.heading.position, spread.position)
+    if stem:
+        return bool(re.fullmatch(r"u|u?[\d.]+m?", stem))
+    return not any(each.heading.position in between for each in found["direction"])
 
 
 def _stem(heading: Heading) -> str:

@@ -33,6 +33,10 @@ class Matrix(NamedTuple):
     side: list[str]
     cells: list[list[str]]
     above: str
+    blank: int = 0
+    """The number of labelled rows with no values, beyond the first or the last that has any."""
+    wider: int = 0
+    """The number of rows with numbers beyond the last label."""
 
 
 def find_matrix(sheet: Sheet, head: list[str]) -> Matrix | None:
@@ -46,6 +50,7 @@ def find_matrix(sheet: Sheet, head: list[str]) -> Matrix | None:
             if text.filled(before) == text.filled(top) and any(map(_SHAPE.search, before[1:])):
                 continue  # the first row of a Weibull table
             rows = [_tidy(text.cells_of(below, delimiter)) for below in head[at + 1 :]]
+            wider = sum(text.is_data(row[len(top) :]) for row in rows)
             rows = [(row + [""] * len(top))[: len(top)] for row in rows]
             above = " ".join(head[:at]).lower()
             # The side's labels may stand on the right, but not under a total or beside a Weibull k.
@@ -59,17 +64,22 @@ def find_matrix(sheet: Sheet, head: list[str]) -> Matrix | None:
                     and (side := _rose_side(matrix))
                     and _are_bins(matrix.top if side == "side" else matrix.side)
                 ):
-                    return matrix
+                    return matrix._replace(wider=wider)
     return None
 
 
 def _matrix(top: list[str], rows: list[list[str]], above: str) -> Matrix | None:
     """The side's labels are in the first column, or in two that give each bin's ends."""
     start = next(i for i, cell in enumerate(top) if _is_label(cell))
-    rows = [row for row in rows if text.is_data(row[start:])]
-    lead = next((i for i in range(start) if any(row[i] for row in rows)), None)
+    filled = [i for i, row in enumerate(rows) if text.is_data(row[start:])]
+    lead = next((j for j in range(start) if any(rows[i][j] for i in filled)), None)
     if lead is None:
         return None
+    blank = [i for i, row in enumerate(rows) if _is_label(row[lead]) and set(row[start:]) <= numerals.MISSING]
+    among = [i for i in blank if filled[0] < i < filled[-1]]
+    rows = [
+        rows[i][:start] + [""] * (len(top) - start) if i in among else rows[i] for i in sorted(filled + among)
+    ]
     paired = (
         start - lead > 1
         and re.search("from|low|min", top[lead])
@@ -82,9 +92,8 @@ def _matrix(top: list[str], rows: list[list[str]], above: str) -> Matrix | None:
         if (j >= start or _TOTAL.fullmatch(top[j]))
         and (_is_label(top[j]) or any(text.is_numeral(row[j]) for row in rows))
     ]
-    return Matrix(
-        " ".join(top[:start]), [top[j] for j in kept], side, [[row[j] for j in kept] for row in rows], above
-    )
+    cells = [[row[j] for j in kept] for row in rows]
+    return Matrix(" ".join(top[:start]), [top[j] for j in kept], side, cells, above, len(blank) - len(among))
 
 
 def read_matrix(source: Source, matrix: Matrix, request: Request) -> Wind:
@@ -120,7 +129,11 @@ def read_matrix(source: Source, matrix: Matrix, request: Request) -> Wind:
         frequency = table.sum(axis=1)
     read_as = f"a matrix of {len(rows)} directions by {len(inner)} speeds in {unit}"
     used = sum(map(_is_label, matrix.side))
-    source.record(read_as, **row_counts(used, {"of totals or means": len(matrix.side) - used}))
+    unlabelled = matrix.side.count("")
+    dropped = {"of totals or means": len(matrix.side) - used - unlabelled, "with no label": unlabelled}
+    source.record(read_as, **row_counts(used, dropped | {"with no values": matrix.blank}))
+    if unlabelled or matrix.wider:
+        notes.append("Its numbers that have no label beside or above them are left out.")
     return request.at_hub(
         None,
         lambda factor: Wind.sectors(direction, frequency, speed * factor, table, request.direction_step_deg),

@@ -59,7 +59,7 @@ def read_resource(source: Source, node: Node, request: Request) -> Wind | Resour
     with located(node.path or "wind_resource"):
         if "operating" in fields:
             raise InputError("operating switches turbines off in time, which the model cannot; remove it")
-        if "shear" in fields and "alpha" in fields["shear"]:
+        if "shear" in fields:
             request = _with_shear(source, fields, request)
         if "probability" not in fields and "weibull_a" not in fields:
             return _series(source, fields, request)
@@ -92,11 +92,14 @@ def _with_shear(source: Source, fields: dict[str, Node], request: Request) -> Re
     has_height = request.height_m or fields.keys() & {*_HEIGHTS, "h_ref"}
     if request.shear is not None:
         return request
+    if isinstance(shear.value, dict) and "alpha" not in shear and "data" not in shear:
+        source.note("its shear has no alpha, and is not used; shear under wind sets one.")
+        return request
     if request.hub_height_m is None or not has_height:
         lacking = "turbine has no hub_height_m" if has_height else "wind has no height_m"
         source.note(f"its shear is not used, as the {lacking}.")
         return request
-    alpha = _variable("shear.alpha", shear["alpha"]).data
+    alpha = _variable("shear.alpha", shear.inner("alpha")).data
     known = alpha[np.isfinite(alpha)]
     mean = checks.number("shear.alpha", known.mean() if len(known) else np.nan, -0.5, 1)
     if np.ptp(known):

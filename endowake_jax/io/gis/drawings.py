@@ -17,7 +17,9 @@ from .frame import FAR_M, SWAPPED, Coordinates, Frame
 
 _REACH_M = 10_000.0  # farther from the site than this, a GIS layer's features are not kept
 _EDGE_M = 800.0  # an edge this long bends by about a centimetre in another system
-_DEGREE_M = 111_000.0
+_STRAIGHT_M = 1.0  # one that bends by less is left straight, so that a small site keeps its own corners
+DEGREE_M = 111_000.0
+_WHOLE = 0.99
 _SLIVER, _KINK = 5e-5, 0.05  # shares of a ring's area in the loops where it crosses itself
 
 
@@ -37,6 +39,8 @@ class Drawing:
     """The number of a table's rows in each shape."""
     may_miss: bool = False
     """They were not chosen for this site, so they may all lie far from it."""
+    may_nest: bool = True
+    """False if an outline inside another could be meant as a hole in it."""
 
     @classmethod
     def of(
@@ -52,7 +56,7 @@ class Drawing:
             system = frame.metres(given, self.source)[1]
             shapes = [self._valid(shape, i, keep_loops=False) for i, shape in enumerate(shapes)]
             self._record(shapes, system, np.ones(len(shapes), bool))
-            if frame.converts(given) and not self.buffer_m:
+            if frame.converts(given) and not self.buffer_m and len(shapes) > 1:
                 shapes = [shapely.union_all(shapes)]  # an edge that two parts share bends as one
             return [Buffered(each, self.buffer_m).inscribed() for each in self._moved(shapes, given, frame)]
 
@@ -79,6 +83,27 @@ class Drawing:
             self._record(moved, frame.words_for(given), kept)
             return [Buffered(shape, self.buffer_m) for shape in moved]
 
+    def refuse_nested(self, frame: Frame, exclusions: list[Buffered]) -> None:
+        """An outline inside another is lost, unless it is among the `exclusions`, or parts fill the other."""
+        if self.may_nest:
+            return
+        given, shapes = self._drawn(frame)
+        shapes = shapely.make_valid(shapes)
+        inner, outer = shapely.STRtree(shapes).query(shapes, "within")
+        nested = shapely.area(shapes[inner]) < _WHOLE * shapely.area(shapes[outer])
+        for whole in np.unique(outer[nested]).tolist():
+            parts = inner[nested & (outer == whole)].tolist()
+            if shapely.union_all(shapes[parts]).area > _WHOLE * shapes[whole].area:
+                continue
+            closed = shapely.union_all([each.covering() for each in exclusions])
+            for part, shape in zip(parts, self._moved(shapes[parts], given, frame), strict=True):
+                if shape.intersection(closed).area < _WHOLE * shape.area:
+                    raise InputError(
+                        f"{self.place}: {self.name_of(part)} lies inside {self.name_of(whole)}, and would be "
+                        "no exclusion; list it under exclusions, picked with `where` or `layer`, or add "
+                        "shape: polygon to join them all"
+                    )
+
     def _drawn(self, frame: Frame) -> tuple[Coordinates, Any]:
         given = frame.resolved(self.coordinates, self.source)
         shapes = np.array(self.build(given.xy), object)
@@ -93,11 +118,13 @@ class Drawing:
         if not frame.converts(given):
             return np.array(shapes, object)
         assert given.crs is not None
-        dense = shapely.segmentize(shapes, _EDGE_M / (systems.unit_m(given.crs) or _DEGREE_M))
-        moved = shapely.transform(
-            np.array(dense, object), lambda xy: frame.converted(replace(given, xy=xy), self.source)
-        )
-        checks.points("the coordinates", shapely.get_coordinates(moved))
+        dense = shapely.segmentize(shapes, _EDGE_M / (systems.unit_m(given.crs) or DEGREE_M))
+        xy = shapely.get_coordinates(dense)
+        xy_m = checks.points("the coordinates", frame.converted(replace(given, xy=xy), self.source))
+        corners = np.isin(xy @ [1, 1j], shapely.get_coordinates(shapes) @ [1, 1j])
+        moved = shapely.transform(np.array(dense, object), lambda _: _straightened(xy_m, corners))
+        divided = shapely.get_num_coordinates(dense) > shapely.get_num_coordinates(shapes)
+        moved[divided] = shapely.remove_repeated_points(moved[divided])
         return np.where(shapely.is_valid(moved), moved, shapely.make_valid(moved, method="structure"))
 
     def _valid(self, shape: shapely.Geometry, index: int, keep_loops: bool) -> shapely.Geometry:
@@ -156,6 +183,18 @@ class Drawing:
 
 Drawings = tuple[list[Drawing], list[Drawing]]
 """Outlines, and the exclusions that came with them."""
+
+
+def _straightened(xy_m: Floats, corners: Bools) -> Floats:
+    """Points along edges, with those of each edge that hardly bends put on its first corner."""
+    if corners.all():
+        return xy_m.copy()
+    first = np.union1d(np.flatnonzero(corners), [0, len(xy_m) - 1])
+    edge = np.searchsorted(first, np.arange(len(xy_m)), side="right") - 1
+    start, end = xy_m[first[edge]], xy_m[first[np.minimum(edge + 1, len(first) - 1)]]
+    bend_m = shapely.distance(shapely.points(xy_m), shapely.linestrings(np.stack([start, end], axis=1)))
+    straight = np.maximum.reduceat(bend_m, first) < _STRAIGHT_M
+    return np.where(straight[edge, None], start, xy_m)
 
 
 def _unwrapped(shapes: Any, longitude: float) -> Any:

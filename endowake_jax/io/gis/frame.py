@@ -193,8 +193,8 @@ class Frame:
             return f"{far}, and would fit {SWAPPED}"
         return (
             f"{far}{f', whose metres are in {systems.name(self.crs)}' if self.crs else ''}; check their "
-            "signs, name their own system with crs beside the file's name, or name the system of all plain "
-            "coordinates with crs under site"
+            "signs, name their own system with crs beside the file's name, or that of all plain coordinates "
+            "with crs under site; or leave the file out"
         )
 
     def _roughly(self, given: Coordinates) -> Floats:

@@ -30,8 +30,9 @@ def read_kml(path: Path) -> list[Layer]:
             attributes |= {e.get("name"): e.text for e in placemark.findall(".//{*}SimpleData")}
             attributes |= {e.get("name"): e.findtext("{*}value") for e in placemark.findall(".//{*}Data")}
             with located(f"placemark {at} ({attributes['name'][:60]!r})"):
-                for shape in list(_shapes(placemark)) or [None]:
-                    layer.add(shape, attributes, f"placemark {at}")
+                shapes = list(_shapes(placemark))
+                for shape in shapes or [None]:
+                    layer.add(shape, attributes, f"placemark {at}", damaged=bool(shapes))
     return list(layers.values())
 
 

@@ -10,12 +10,14 @@ _NAMING = re.compile(r".*name|label|title|navn|naam|nom|bezeichnung|zone|id", re
 
 
 class Feature(NamedTuple):
-    """One point, line or polygon, with its attributes. The shape is empty if the file gives none to read."""
+    """One point, line or polygon, with its attributes. The shape is empty if there is none to read."""
 
     shape: shapely.Geometry
     attributes: dict[str, Any]
     place: str = ""
     """Where it stands in its file, such as `feature 3`."""
+    damaged: bool = False
+    """The file gives a shape, and it cannot be read."""
 
     @property
     def name(self) -> str:
@@ -35,10 +37,12 @@ class Layer:
     dropped: dict[str, int] = field(default_factory=dict)
     """Once it is chosen: how many of the file's features are left out, for each reason."""
 
-    def add(self, shape: shapely.Geometry | None, attributes: dict[str, Any], place: str) -> None:
+    def add(
+        self, shape: shapely.Geometry | None, attributes: dict[str, Any], place: str, damaged: bool = False
+    ) -> None:
         """Add a geometry, as one feature for each of its parts."""
         if shape is None or shape.is_empty:
-            self.features.append(Feature(shapely.GeometryCollection(), attributes, place))
+            self.features.append(Feature(shapely.GeometryCollection(), attributes, place, damaged))
         elif hasattr(shape, "geoms"):
             for part in shape.geoms:
                 if not part.is_empty:

@@ -60,11 +60,11 @@ def read_layers(source: Source) -> list[Layer] | Node | None:
 
 
 def chosen_layer(
-    source: Source, layers: list[Layer], fits: Callable[[Feature], bool], what: str, whole: bool = True
+    source: Source, layers: list[Layer], fits: Callable[[Feature], bool], what: str, whole: bool = False
 ) -> Layer:
     """The one layer with features that fit, holding only those. `what` names them for the user.
 
-    If it is wanted `whole`, a feature of it that has attributes and no shape to read is an error.
+    A shape that cannot be read is an error. So are attributes with no shape, if the file is wanted `whole`.
     """
     counts = [_count(layers)]
     if source.layer is not None:
@@ -86,12 +86,16 @@ def chosen_layer(
             )
         layers = [replace(la, features=[f for f in la.features if _has(f, key, wanted)]) for la in layers]
     counts.append(_count(layers))
-    for feature in (f for layer in layers for f in layer.features if whole and f.shape.is_empty):
-        if any(str(value).strip() not in ("", "None", "nan") for value in feature.attributes.values()):
-            raise InputError(
-                f"{feature.name} has no shape that can be read; draw it again, remove it, or pick the "
-                "others with `where`"
-            )
+    empty = [
+        f for layer in layers for f in layer.features if f.shape.is_empty and (f.damaged or _is_described(f))
+    ]
+    for feature in (feature for feature in empty if whole or feature.damaged):
+        raise InputError(
+            f"{feature.name} has no shape that can be read; draw it again, remove it, or pick the "
+            "others with `where`"
+        )
+    if empty:
+        source.note(f"no shape is given for {listed((feature.name for feature in empty), 3)}: left out.")
     layers = [replace(la, features=[f for f in la.features if not f.shape.is_empty]) for la in layers]
     counts.append(_count(layers))
     usable = [layer for layer in layers if any(map(fits, layer.features))]
@@ -108,6 +112,10 @@ def chosen_layer(
     reasons = "in other layers", "not under `where`", "with no shape", f"no {what}"
     lost = (before - after for before, after in pairwise([*counts, len(features)]))
     return replace(usable[0], features=features, dropped=dict(zip(reasons, lost, strict=True)))
+
+
+def _is_described(feature: Feature) -> bool:
+    return any(str(value).strip() not in ("", "None", "nan") for value in feature.attributes.values())
 
 
 def _count(layers: list[Layer]) -> int:
@@ -142,7 +150,8 @@ def _read_wkt(path: Path) -> list[Layer] | None:
             shape = found and shapely.from_wkt(text[found.start() : text.rfind(")") + 1], on_invalid="fix")
         except (shapely.GEOSException, NotImplementedError):
             shape = None
-        layer.add(shape, row, f"line {line}")
+        drawn = bool(found) or any(re.search(r"[A-Z]{5} ?\(", str(cell)) for cell in row.values())
+        layer.add(shape, row, f"line {line}", damaged=drawn)
         codes |= set(_SRID.findall(text[:40]))
     if len(codes) > 1:
         raise InputError(f"its shapes are in the systems {listed(sorted(codes))}; save them in one")

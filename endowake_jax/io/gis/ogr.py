@@ -40,9 +40,10 @@ def read_ogr(path: Path, source: Source) -> list[Layer]:
                 limits.within(len(shapes), limits.FEATURES, "features", "clip the layer to the site")
                 crs = None if "Undefined" in (meta["crs"] or "")[:40] else meta["crs"]
                 layers.append(Layer(path.stem if copy.suffix == ".shp" else name, crs=crs))
-                rows = zip(shapely.from_wkb(shapes, on_invalid="fix"), *fields, strict=True)
-                for at, (shape, *values) in enumerate(rows, 1):
-                    layers[-1].add(shape, dict(zip(meta["fields"], values, strict=True)), f"feature {at}")
+                rows = zip(shapes, shapely.from_wkb(shapes, on_invalid="fix"), *fields, strict=True)
+                for at, (stored, shape, *values) in enumerate(rows, 1):
+                    attributes = dict(zip(meta["fields"], values, strict=True))
+                    layers[-1].add(shape, attributes, f"feature {at}", shape is None and stored is not None)
         except (errors.DataSourceError, errors.DataLayerError, shapely.GEOSException, UnicodeError) as error:
             reason = str(error).replace(str(copy), path.name)[:200]
             raise InputError(f"this file cannot be read ({reason}); export it again") from None

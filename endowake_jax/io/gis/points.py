@@ -13,18 +13,20 @@ from ...model import checks
 from ...model.notes import ColumnRead
 from ..node import Node
 from ..source import Source, row_counts
-from ..tables import columns
+from ..tables import columns, numerals
 from ..tables.choice import Candidates, TableCandidates
 from ..tables.columns import Column
 from ..tables.headings import Heading, Match, Rank, words_of
+from ..tables.rows import without_unit
 from ..tables.table import Table, find_columns, read_columns
-from ..tables.words import number
 from . import systems
+from .drawings import DEGREE_M
 from .frame import Coordinates
 from .layer import Layer
 from .layers import chosen_layer, read_layers
 
 XY = {"x": columns.X, "y": columns.Y, "longitude": columns.LONGITUDE, "latitude": columns.LATITUDE}
+_BUILDING_M = 250.0
 _HEMISPHERES = ("longitude", "west", "east"), ("latitude", "south", "north")
 _DATUMS = {"wgs 84": 4326, "etrs 89": 4258, "ed 50": 4230, "osgb 36": 4277, "nad 27": 4267, "nad 83": 4269}
 _DATUMS |= {"dhdn": 4314, "agd 66": 4202, "agd 84": 4203, "sad 69": 4618}
@@ -51,18 +53,27 @@ class Located:
         """The file's column that has a role."""
         return next((read for read in self.details.get("columns", ()) if read.role == role), None)
 
+    @property
+    def unread(self) -> list[str]:
+        """The headings that gave no coordinates and no numbers."""
+        return [h for h in self.headings if all(h != read.heading for read in self.details["columns"])]
+
     def first(self, key: str) -> list[str] | None:
         """The cells of the best column for a key."""
         return next(iter(self.texts.get(key, {}).values()), None)
 
 
-def locate_points(source: Source, attributes: dict[str, Column]) -> Located:
-    """The points of any table or GIS file, with those of the `attributes` that it has."""
+def locate_points(source: Source, attributes: dict[str, Column], buildings: bool = False) -> Located:
+    """The points of any table or GIS file, with those of the `attributes` that it has.
+
+    None of a file of `buildings` may be lost, so a small outline counts as its centre.
+    """
     layers = read_layers(source)
     if isinstance(layers, Node):
         raise InputError("this file holds no GeoJSON; give a table or a GIS file of points")
     if layers is not None:
-        return in_layers(source, layers, attributes)
+        layers = [_with_centres(layer, source) for layer in layers] if buildings else layers
+        return in_layers(source, layers, attributes, whole=buildings)
     return in_table(find_columns(source, XY | attributes, "x_m,y_m"), attributes)[0]
 
 
@@ -98,9 +109,11 @@ def in_table(found: TableCandidates, attributes: dict[str, Column], group: str =
     return Located(coordinates, details, cells, groups, labels, numbers, table.headings), table
 
 
-def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column], group: str = "") -> Located:
+def in_layers(
+    source: Source, layers: list[Layer], attributes: dict[str, Column], group: str = "", whole: bool = False
+) -> Located:
     """The points of a GIS file, with those of the `attributes` that it has."""
-    layer = chosen_layer(source, layers, lambda feature: feature.shape.geom_type == "Point", "points")
+    layer = chosen_layer(source, layers, lambda feature: feature.shape.geom_type == "Point", "points", whole)
     names = list(dict.fromkeys(name for feature in layer.features for name in feature.attributes))
     found = Candidates(source, [Heading(i, str(name)) for i, name in enumerate(names)], attributes)
 
@@ -114,7 +127,7 @@ def in_layers(source: Source, layers: list[Layer], attributes: dict[str, Column]
     for key, each in found.chosen(*(key for key in attributes if key not in texts)).items():
         column = attributes[key]
         unit = found.unit(key, each, column)
-        numbers[key] = _numbers(each.heading.text, cells(each)) * column.units.get(unit, 1.0)
+        numbers[key] = _numbers(each.heading.text, cells(each), column, unit) * column.units.get(unit, 1.0)
         read.append(ColumnRead(column.role, each.heading.text, unit))
     xy = shapely.get_coordinates([feature.shape for feature in layer.features])
     details = {"columns": tuple(read)} | row_counts(len(xy), layer.dropped)
@@ -140,12 +153,27 @@ def system_of(source: Source, own: str | None) -> str | None:
     return source.crs or own
 
 
-def _numbers(heading: str, cells: list[str]) -> Floats:
-    values = [np.nan if cell.strip().lower() in ("", "nan") else number(cell) for cell in cells]
-    if None in values:
-        at = values.index(None)
-        raise InputError(f"{heading} of point {at + 1} is {cells[at][:40]!r}; give a number")
-    return np.array(values, np.float64)
+def _with_centres(layer: Layer, source: Source) -> Layer:
+    features = list(layer.features)
+    for at, feature in enumerate(features):
+        if feature.shape.geom_type == "Polygon":
+            xy = shapely.get_coordinates(feature.shape)
+            if np.ptp(xy, axis=0).max() * (DEGREE_M if checks.looks_like_degrees(xy) else 1) < _BUILDING_M:
+                features[at] = feature._replace(shape=feature.shape.centroid)
+                source.note(f"its outlines under {_BUILDING_M:g} m across count as their centres.")
+    return replace(layer, features=features)
+
+
+def _numbers(heading: str, cells: list[str], column: Column, unit: str) -> Floats:
+    values = np.full(len(cells), np.nan)
+    for at, cell in enumerate(cells):
+        text = without_unit(numerals.tidy(cell), column, unit)
+        value = numerals.parse(text, "," if text.count(",") == 1 and "." not in text else ".")
+        if value is not None:
+            values[at] = value
+        elif text not in numerals.MISSING and not column.optional:
+            raise InputError(f"{heading} of point {at + 1} is {cell[:40]!r}; give a number")
+    return values
 
 
 def _in_degrees(xy: Floats, table: Table, source: Source) -> Coordinates:

@@ -88,7 +88,7 @@ def _from_layers(
     what = "shapes" if excluded else "polygons"
     if not excluded and not any(area(feature) for layer in layers for feature in layer.features):
         layers = [_with_edges_joined(layer) for layer in layers]
-    layer = chosen_layer(source, layers, lambda feature: excluded or area(feature), what)
+    layer = chosen_layer(source, layers, lambda feature: excluded or area(feature), what, whole=excluded)
     features = layer.features
     shapes = [
         shapely.Polygon(f.shape.coords) if area(f) and f.shape.geom_type != "Polygon" else f.shape
@@ -101,23 +101,10 @@ def _from_layers(
         )
     if excluded:
         _remark_on_distances(source, [str(key) for key in features[0].attributes], buffer_m)
-    elif kind is None:
-        _refuse_nested(features, shapes)
     drawing = Drawing.of(source, place, shapes, buffer_m=buffer_m, name_of=lambda i: features[i].name)
     given = coordinates_of(layer, drawing.coordinates.xy, source)
-    return replace(drawing, coordinates=given, details=row_counts(len(features), layer.dropped))
-
-
-def _refuse_nested(features: list[Feature], shapes: list[shapely.Geometry]) -> None:
-    """A polygon inside the boundary may well be meant as a hole in it."""
-    valid = shapely.make_valid(shapes)
-    inner, outer = shapely.STRtree(valid).query(valid, "within")
-    for i in np.flatnonzero(shapely.area(valid[inner]) < 0.999 * shapely.area(valid[outer]))[:1]:
-        raise InputError(
-            f"{features[inner[i]].name} lies inside {features[outer[i]].name}, and would be no exclusion; "
-            "pick the boundary with `where` or `layer` and list the rest under exclusions, or add "
-            "shape: polygon to join them all"
-        )
+    details = row_counts(len(features), layer.dropped)
+    return replace(drawing, coordinates=given, details=details, may_nest=kind is not None)
 
 
 def _remark_on_distances(source: Source, headings: list[str], buffer_m: float) -> None:

@@ -8,9 +8,9 @@ from ...model.economics import Economics, Foundations
 from ...model.problem import Problem
 from ...model.surface import PadValues
 from ..source import Source
-from ..tables.table import read_table
+from ..tables.table import find_columns, read_columns
 from .schema import Name, Number, Section, TableFile, Whole, names_file, parse
-from .surfaces import DEPTH, money_column, read_site_cost, require_currency
+from .surfaces import DEPTH, MONEY_WORDS, money_column, read_site_cost, require_currency
 
 
 class EconomicsSection(Section):
@@ -64,6 +64,8 @@ def read_economics(
 
 def _foundation(origin: Source, value: Any, currency: str) -> float | Foundations:
     place = "economics.foundation"
+    if isinstance(value, list):
+        raise InputError(f"{place} is a list; give {{depth_m: [...], cost: [...]}}, a file or one number")
     if not isinstance(value, dict | str):
         return parse(Amount, {"cost": value}, place).cost
     if names_file(value):
@@ -77,9 +79,13 @@ def _foundation(origin: Source, value: Any, currency: str) -> float | Foundation
 
 def _foundation_file(source: Source, currency: str) -> Foundations:
     cost = money_column(currency, "cost", "cost|capex|price|kosten")
-    table = read_table(source, {"depth": replace(DEPTH, letters=""), "cost": cost}, "depth_m,cost")
+    found = find_columns(source, {"depth": replace(DEPTH, letters=""), "cost": cost}, "depth_m,cost")
+    table = read_columns(found, found.chosen("depth", "cost"))
     depth_m, costs = table["depth"], table["cost"]
     require_currency(source, "cost", table.heading("cost"), currency)
+    if not table.units["cost"]:  # a title, a remark or a column of its own may name the unit
+        for words in set(MONEY_WORDS.findall("\n".join(found.header.head))):
+            require_currency(source, "cost", words, currency)
     source.note(*table.notes)
     source.record(f"costs of a foundation by depth, in {currency}", **table.details())
-    return Foundations(-depth_m if (depth_m < 0).all() else depth_m, costs)
+    return Foundations(-depth_m if (depth_m <= 0).all() else depth_m, costs)

@@ -19,7 +19,11 @@ from .surfaces import DEPTH, is_upward, money_column, require_currency
 
 _COST = replace(columns.COST, names="cost costkw", within=r"\bcosts?\b", unless="^site cost", optional=True)
 # On land, an elevation or a z is the height of the ground.
-_DEPTH = replace(DEPTH, within=r"^(water|sea ?bed|sea) depth|^depth (lat|msl|below)|wassertiefe", letters="")
+_DEPTH = replace(
+    DEPTH,
+    within=r"^(water|sea ?bed|sea) depth|^depth (lat|msl|below)|wassertiefe|^bathy|^sea ?bed (level|elev)",
+    letters="",
+)
 _OPTIONAL = "cost_kw", "depth_m", "site_cost"
 _MONEY = re.compile("cost|capex|price|kosten|penalt", re.IGNORECASE)
 _MOST_UNNAMED_KW = 30_000  # more than any turbine makes

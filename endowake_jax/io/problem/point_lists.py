@@ -29,6 +29,8 @@ class Points(NamedTuple):
     xy_m: Floats
     names: list[str]
     values: dict[str, Floats]
+    unread: list[str]
+    """The headings of the files' other columns."""
 
 
 class PointList(NamedTuple):
@@ -40,7 +42,9 @@ class PointList(NamedTuple):
     in_file: bool = False
 
 
-def point_lists(problem: Source, value: Any, place: str, attributes: dict[str, Column]) -> list[PointList]:
+def point_lists(
+    problem: Source, value: Any, place: str, attributes: dict[str, Column], buildings: bool = False
+) -> list[PointList]:
     """A file, `[x, y]`, `{x_m, y_m, ...}`, `{points, crs}`, or a list of those."""
     node = Node(value, place)
     if value is None or value == []:
@@ -48,7 +52,7 @@ def point_lists(problem: Source, value: Any, place: str, attributes: dict[str, C
     if names_file(value):
         source = parse(PlaceFile, value, place).source(problem, place)
         with located(place), located(source.path):
-            points = locate_points(source, attributes | {"name": _NAME})
+            points = locate_points(source, attributes | {"name": _NAME}, buildings)
         return [PointList(source, f"{place}: {source.path}", points, in_file=True)]
     crs = None
     if "points" in node:
@@ -58,9 +62,8 @@ def point_lists(problem: Source, value: Any, place: str, attributes: dict[str, C
     if not any(isinstance(entry.value, list | dict | str) for entry in entries):
         entries = [node]
     if any(names_file(entry.value) or "points" in entry for entry in entries) and crs is None:
-        return [
-            part for entry in entries for part in point_lists(problem, entry.value, entry.path, attributes)
-        ]
+        parts = (point_lists(problem, entry.value, entry.path, attributes, buildings) for entry in entries)
+        return [part for each in parts for part in each]
     return [PointList(problem, place, _inline(entries, crs, attributes))]
 
 
@@ -81,7 +84,7 @@ def placed(lists: list[PointList], frame: Frame, what: str) -> Points:
         values[key] = np.concatenate(
             [p.numbers.get(key, np.full(len(p.coordinates.xy), np.nan)) for p in parts]
         )
-    return Points(np.concatenate(xy_m), names, values)
+    return Points(np.concatenate(xy_m), names, values, [h for each in lists for h in each.located.unread])
 
 
 def _inline(entries: list[Node], crs: str | None, attributes: dict[str, Column]) -> Located:

@@ -44,6 +44,7 @@ def names_file(value: Any) -> bool:
 
 Name = Annotated[str, BeforeValidator(_as_text)]
 Number = Annotated[float, BeforeValidator(_no_booleans)]
+Numbers = Annotated[list[Number], BeforeValidator(as_list)]
 Whole = Annotated[int, BeforeValidator(_no_booleans)]
 Buffer = Annotated[Number, Field(ge=0, le=100_000)]
 Density = Annotated[Number, Field(ge=0.5, le=2)]
@@ -117,7 +118,7 @@ class ExistingFile(LayoutFile):
     name: Name | None = None
     turbine: Any = None
     owned: bool = False
-    sound_power_db: Any = None
+    sound_power_db: Numbers | None = None
     turbulence_class: Name | None = None
 
 

@@ -142,6 +142,8 @@ def _area(
             if column is not None:
                 options[key] = column
     closed = [shape for exclusion in exclusions for shape in exclusion.exclusions(frame)]
+    for outline in outlines:
+        outline.refuse_nested(frame, closed)
     if frame.crs is not None and not systems.is_on_the_globe(frame.crs, frame.centre_m):
         problem.note(
             "site.crs has no known datum shift to WGS 84, so results have no longitude and latitude."
@@ -173,9 +175,13 @@ def read_points(
 ) -> Points:
     """Points in the site's metres, inline or from files, with their names and numeric `attributes`.
 
+    A building's outline counts as its centre.
+
     Example: `read_points(origin, "homes.csv", "noise.receptors", site, {"limit_db": LIMIT})`
     """
-    return placed(point_lists(problem, value, place, attributes or {}), Frame.of(site), "points")
+    return placed(
+        point_lists(problem, value, place, attributes or {}, buildings=True), Frame.of(site), "points"
+    )
 
 
 def _drawings(problem: Source, value: Any, place: str) -> Drawings:

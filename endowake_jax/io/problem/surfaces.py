@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import shapely
-from pydantic import BeforeValidator
 
 from ...arrays import Floats
 from ...errors import InputError, located
@@ -19,18 +18,20 @@ from ..rasters.fields import About, Field, Quantity
 from ..rasters.files import bathymetry_of, open_bathymetry, open_field
 from ..rasters.resample import Window, window
 from ..source import Source
-from ..tables import columns
+from ..tables import columns, numerals
 from ..tables.columns import Column
 from ..tables.headings import unit_of, words_of
 from . import schema
 from .plants import Plant
-from .schema import Name, Number, as_list, parse
+from .schema import Name, Numbers, parse
 
 _DOWN = r"depth|tiefe|dybde|diepte|profond"
 _UP = r"elev|height|altitude|\blevel"
 _METRES = {unit: factor for unit, factor in columns.X.units.items() if unit != "deg"}
 _METRES |= {"cm": 0.01, "dm": 0.1, "foot": 0.3048, "ussurveyfoot": 1200 / 3937}
 _METRES |= dict.fromkeys(("fathom", "fathoms", "fm"), 1.8288)
+_DATUMS = "lat", "cd", "msl", "mllw", "mwl", "nap", "nhn", "sealevel"
+_METRES |= {u + word + datum: _METRES[u] for u in ("m", "ft") for word in ("", "below") for datum in _DATUMS}
 DEPTH = Column(
     "depth waterdepth",
     _METRES,
@@ -42,15 +43,15 @@ DEPTH = Column(
 _DEEPEST_M = 9_000
 _GAP_CODES = -9999, -32767, -32768, -99999, -999999
 _SYMBOLS = {"€": "eur|euros?", "£": "gbp", "$": "[a-z]{2}d", "¥": "jpy|cny"}
-_OTHER_MONEY = re.compile(
-    r"[km]{1,2}|mn|bn|mio|mill.*|mrd|thous.*|tsd|1?0{3,}|e|[km]w|"
-    r"[km]?(eur|euros?|usd|gbp|dkk|nok|sek|pln|chf|aud|cad|nzd|jpy|cny|inr|brl|krw|twd|zar|dollars?|pounds?|kr)"
-)
+_CODES = "eur|euros?|usd|gbp|dkk|nok|sek|pln|chf|aud|cad|nzd|jpy|cny|inr|brl|krw|twd|zar|dollars?|pounds?|kr"
+_OTHER_MONEY = re.compile(rf"[km]{{1,2}}|mn|bn|mio|mill.*|mrd|thous.*|tsd|1?0{{3,}}|e|[km]w|[km]?({_CODES})")
+MONEY_WORDS = re.compile(rf"(?i)\b(?:thousands?|millions?|mio|[km]?(?:{_CODES}))\b|(?:\b[km] ?)?[€£$¥]")
+"""What plainly speaks of money, even in a title or a remark."""
 
 
 class SurfaceFile(schema.PlaceFile):
     variable: Name | None = None
-    missing: Annotated[list[Number], BeforeValidator(as_list)] = []
+    missing: Numbers = []
     units: Any = {}
 
 
@@ -60,7 +61,16 @@ class DepthFile(SurfaceFile):
 
 def money_column(currency: str, role: str, within: str) -> Column:
     """Money in the problem's currency. Any other unit in brackets is an error."""
-    return Column(role.replace("_", ""), {unit_of(currency): 1.0}, role=role, within=within)
+    own = unit_of(currency)
+    signs = [sign for sign, codes in _SYMBOLS.items() if sign == currency or re.fullmatch(codes, own)]
+
+    def after_sign(cell: str) -> float | None:
+        readings = {numerals.parse(numerals.tidy(cell.strip("".join(signs))), mark) for mark in ".,"} - {None}
+        return readings.pop() if len(readings) == 1 else None
+
+    names = (own, "eur", "euro", "euros") if "€" in signs else (own,)
+    units = {name + each: 1.0 for name in names for each in ("", "turbine", "perturbine", "wtg", "unit")}
+    return Column(role.replace("_", ""), units, role=role, within=within, worded=after_sign)
 
 
 def require_currency(source: Source, role: str, text: str, currency: str) -> None:

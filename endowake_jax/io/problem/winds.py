@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import Field, PlainValidator
 
 from ...errors import InputError, located
 from ...model.resource import Resource
@@ -20,7 +20,7 @@ from ..node import Node
 from ..source import Ambient, Source
 from . import schema
 from .plants import Plant
-from .schema import Number, Section, Share, TableFile, Whole, as_list, parse
+from .schema import Number, Numbers, Section, Share, TableFile, Whole, parse
 
 
 def _shear(value: Any) -> Any:
@@ -38,7 +38,7 @@ class WindFile(TableFile):
     shear: Annotated[Number | Literal["measured"], PlainValidator(_shear)] | None = None
     roughness_m: Annotated[Number, Field(ge=0)] | None = None
     sectors: Annotated[Whole, Field(ge=1, le=360)] | None = None
-    missing: Annotated[list[Number], BeforeValidator(as_list)] = []
+    missing: Numbers = []
     repeats: Literal["first", "last", "all"] | None = None
     true_north: bool = False
 

@@ -163,9 +163,8 @@ def _header_at(
         row = text.cells_of(head[number].lstrip("#") if comment else head[number], delimiter, width)
         if not any(row) or (comment and (sample or len(row) != width or not _holds_units(row))):
             continue
-        if not sample and _lacks_numbers(
-            row, width, text.cells_of("".join(head[number + 1 : number + 2]), delimiter)
-        ):
+        following = text.cells_of("".join(head[number + 1 : number + 2]), delimiter)
+        if not sample and (delimiter != " " or len(row) == width) and _lacks_numbers(row, width, following):
             continue
         if not comment and text.is_data(row) and (sample or not (more(row) or _only_units(row))):
             sample.append(row)
@@ -201,7 +200,7 @@ def _holds_units(row: list[str]) -> bool:
 
 def _lacks_numbers(row: list[str], width: int, following: list[str]) -> bool:
     """A record, and no part of the header: a name with gaps beside it, or one numbered like the next."""
-    if len(row) != width or _holds_units(row) or text.is_data(row):
+    if not 1 < len(row) <= width or _holds_units(row) or text.is_data(row):
         return False
     stem = re.sub(r"\d+", "0", row[0])
     if "0" in stem and following and stem == re.sub(r"\d+", "0", following[0]):
@@ -276,6 +275,8 @@ def _unheaded(source: Source, sheet: Sheet, head: list[str], columns: dict[str, 
         return sum(at < len(row) and _is_value(tidy(row[at]), column) for at, column in numeric)
 
     splits = {d: [text.cells_of(line, d) for line in head] for d in ("\t" if sheet.name else ";\t|, ")}
+    if " " in splits:
+        splits[" "] = _between_spaces(head, splits[" "], [at for at, _ in numeric], values)
     records = {
         delimiter: [
             i for i, row in enumerate(rows) if values(row) == len(numeric) and not text.is_comment(head[i])
@@ -287,11 +288,16 @@ def _unheaded(source: Source, sheet: Sheet, head: list[str], columns: dict[str, 
         return None
     delimiter = next(delimiter for delimiter, found in records.items() if len(found) >= most / 2)
     rows, first = splits[delimiter], records[delimiter][0]
+    if delimiter == " ":
+        _refuse_shifted({line: rows[line] for line in records[delimiter]})
     start = first
     for line in reversed(range(first)):  # records with gaps or faults
         row = rows[line]
         blank = all(at >= len(row) or row[at].lower() in MISSING for at, _ in numeric)
-        if len(row) == len(rows[first]) and (values(row) or (blank and re.search(r"\d", head[line]))):
+        alike = len(row) == len(rows[first]) or (
+            delimiter != " " and max(at for at, _ in numeric) < len(row) < len(rows[first])
+        )
+        if alike and (values(row) or (blank and re.search(r"\d", head[line]))):
             start = line
         elif any(row):
             break
@@ -299,6 +305,34 @@ def _unheaded(source: Source, sheet: Sheet, head: list[str], columns: dict[str, 
     width = len(rows[first]) if delimiter in ", " else max(map(len, rows[start:]))
     headings = [Heading(i, f"column {i + 1}") for i in range(width)]
     return Header(sheet, head, start, start, delimiter, headings, [rows[first]])
+
+
+def _between_spaces(
+    head: list[str], words: list[list[str]], read: list[int], values: Callable[[list[str]], int]
+) -> list[list[str]]:
+    """The lines' `words`, unless their aligned cells fit the columns `read` where the words do not."""
+    cells = [text.aligned(line) for line in head]
+    for own, row in zip(words, cells, strict=True):
+        if values(row) == len(read) and len(row) < len(own):
+            in_name = [len(cell.split()) > 1 for cell in row for _ in cell.split()]
+            if values(own) < len(read) or any(in_name[at] for at in read):
+                return cells
+    return words
+
+
+def _refuse_shifted(records: dict[int, list[str]]) -> None:
+    """A number in one name, as in `Unit 2` above `B`, would shift that row's columns."""
+    named = {
+        len(row): line
+        for line, row in records.items()
+        if not text.is_numeral(row[0]) and text.is_numeral(row[-1])
+    }
+    if len(named) > 1:
+        most, least = max(named), min(named)
+        raise InputError(
+            f"line {named[most] + 1} has {most} cells and line {named[least] + 1} has {least}; "
+            + text.SPACED_NAMES
+        )
 
 
 def _is_value(cell: str, column: Column) -> bool:

@@ -87,6 +87,7 @@ def words_of(text: str) -> tuple[str, ...]:
 def match(heading: Heading, column: Column, given: bool = False) -> Match | None:
     """How well a heading fits a role. If the role is `given` by the user, only its unit is sought."""
     text, height_m = _without_height(heading.text) if column.at_height else (heading.text, None)
+    text = re.sub(r"(?i)db ?\(a\)", "dba", text)
     bracketed = [part for inner in _BRACKET.findall(text) for part in re.split(r", |[;@]| at ", inner)]
     unit, remarks = ("", []) if column.text else _in_brackets(bracketed, column)
     words, tail_unit = _without_unit(words_of(_PERIOD.sub(" ", _BRACKET.sub(" ", text))), column)

@@ -8,13 +8,15 @@ from itertools import accumulate
 from . import numerals, words
 
 DELIMITERS = ",", ";", "\t", "|", " "
-_DIGITS = re.compile(r"""[\s"'=<>≥(\[]*[-+−–]?[.,]?\d(?!\d*\) |\d*\. \w)|\s*[NSEW] ?\d+[°º .:]""")
+SPACED_NAMES = "put quotes around names that hold spaces, or save the file with tabs"
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_DIGITS = re.compile(r"""[\s"'=<>≥(\[]*[-+−–]?[.,]?\d(?!\d*\) |\d*\. \w)|\s*[NSEW] ?\d+[°ºd .:]""")
 _CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+([,;\t]|$))")
 _DATE_THEN_CLOCK = re.compile(r"(\d[-/.]\w+[-/.]\d+) +(\d\d?:\d\d[\d:.]*)(?: +([AP]M)\b)?")
 
 
 def split(lines: Iterable[str], delimiter: str, width: int = 0) -> Iterator[list[str]]:
-    """The cells of each line. Between spaces, a date and its clock time are one cell if `width` needs it."""
+    """The cells of each line. Between spaces, a cell may hold one if it is quoted, or `width` needs it."""
     if delimiter != " ":
         return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     return (_spaced(line, width) for line in lines)
@@ -25,11 +27,17 @@ def cells_of(line: str, delimiter: str, width: int = 0) -> list[str]:
     return [cell.strip() for cell in next(split([line[:100_000]], delimiter, width), [])]
 
 
+def aligned(line: str) -> list[str]:
+    """The cells between wide gaps, in which a name may hold spaces. Numbers are still parted by one."""
+    parts = re.split(r"\s{2,}", line.strip())
+    return [cell for part in parts for cell in (part.split() if is_numeral(part) else [part])]
+
+
 def _spaced(line: str, width: int) -> list[str]:
-    cells = line.split()
+    cells = [quoted or bare for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
     if width and len(cells) > width:
         cells = _DATE_THEN_CLOCK.sub(lambda found: f"{found[1]}T{found[2]}{found[3] or ''}", line).split()
-    return cells
+    return wide if width and len(cells) > width and len(wide := aligned(line)) == width else cells
 
 
 def is_comment(text: str) -> bool:
@@ -63,7 +71,7 @@ def filled(cells: list[str]) -> int:
 
 def spread(cells: list[str]) -> list[str]:
     """Repeat each cell over the empty ones after it, as merged cells are saved."""
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    return list(accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
 
 
 def rejoined(lines: list[str]) -> list[str]:

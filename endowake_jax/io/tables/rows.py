@@ -33,6 +33,7 @@ _SECTION = re.compile(r"\[\w[\w ]*\]")  # as an Ammonit logger heads its setting
 _UNSELECTED = "not chosen by `where`"
 _COMMENTED = "marked as comments by #"
 _ABOVE = "above the header"
+_DECIMAL_COMMAS = "if a comma is both the delimiter and the decimal mark, save the file with semicolons"
 
 
 class Wanted(NamedTuple):
@@ -104,7 +105,7 @@ def read_rows(source: Source, header: Header, wanted: list[Wanted], where: dict[
     result.values = {each.key: np.frombuffer(values) for _, each, values in numeric}
     result.lines = np.frombuffer(lines, np.int64)
     by_key = {each.key: each for each in wanted}
-    cells = [_without_unit(numerals.tidy(cell), by_key[key]) for key, cell in unsure]
+    cells = [without_unit(numerals.tidy(cell), *by_key[key][2:]) for key, cell in unsure]
     proved = numerals.decimal_marks(cell.removesuffix("%").rstrip() for cell in cells) | (
         {"."} if dotted else set()
     )
@@ -156,6 +157,11 @@ def _data_rows(
         _is_record(text.cells_of(line.lstrip("# "), header.delimiter, width), width, used)
         for line in header.head[: header.at]
     )
+    for under in header.head[header.at + 1 : header.body]:  # a subtitle, or a first record with only a name
+        row = text.cells_of(under, header.delimiter)
+        if len(row) > 1 and text.filled(row) == 1 and 0 not in used and not text.is_comment(under):
+            result.notes.append(f"The row {row[0][:40]!r} has no numbers: left out.")
+            result.dropped["with no numbers"] += 1
     for line, row in _split(header, used):
         if not row:
             continue
@@ -184,10 +190,8 @@ def _data_rows(
             result.dropped["of text below the table"] += 1
             continue
         if len(row) > width and "".join(row[width:]).strip():
-            raise InputError(
-                f"line {line} has {len(row)} cells and the header {width}; if a comma is both the "
-                "delimiter and the decimal mark, save the file with semicolons"
-            )
+            remedy = text.SPACED_NAMES if header.delimiter == " " else _DECIMAL_COMMAS
+            raise InputError(f"line {line} has {len(row)} cells and the header {width}; {remedy}")
         if len(row) < width:
             row += [""] * (width - len(row))
         if where and not all(selects(position, row[position]) for position in where):
@@ -241,11 +245,12 @@ def _is_text(row: list[str], width: int, used: list[int]) -> bool:
     return len(row) < width or any(own) or len(cells[0].split()) > 2 or cells[0].endswith(":")
 
 
-def _without_unit(cell: str, wanted: Wanted) -> str:
-    """`8.5 m/s` in a column of m/s is 8.5."""
-    number = re.fullmatch(r"(.*\d)\s*([a-z][a-z/]*)", cell)
-    units = wanted.column.units
-    return number[1] if number and units.get(unit_of(number[2])) == units.get(wanted.unit, 1.0) else cell
+def without_unit(cell: str, column: Column, unit: str) -> str:
+    """The tidy cell `8.5 m/s`, in a column of m/s, is 8.5. The N of a latitude is no unit."""
+    number, units = re.fullmatch(r"(.*\d)\s*([a-z][a-z/]*|db ?\(a\))", cell), column.units
+    if number is None or (number[2] == "n" and column.role == "latitude"):
+        return cell
+    return number[1] if units.get(unit_of(number[2])) == units.get(unit, 1.0) else cell
 
 
 def _settle(

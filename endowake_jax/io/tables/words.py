@@ -71,6 +71,8 @@ def degrees(cell: str) -> float | None:
     found = _SEXAGESIMAL.fullmatch(cell)
     if found is None or (found[1] and found[5]) or not re.search(r"[°'′:dnsew\s]", cell):
         return None
+    if not all(part.isdecimal() for part in list(filter(None, found.groups()[1:4]))[:-1]):
+        return None  # 55.00.30 is not 55.00° and 30′
     whole, minutes, seconds = (number(part or "0") or 0.0 for part in found.groups()[1:4])
     if max(minutes, seconds) > 60:
         return None
