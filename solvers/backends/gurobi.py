@@ -24,8 +24,8 @@ _BELOW_ZERO = -7.390851332e-5
 
 If all the rows and limits that Gurobi can see are whole numbers, it can infer that the objective moves in
 whole steps, and prunes every node that cannot gain a full step. The cuts to come make that untrue.
-A variable that stands in an uneven row needs no such limit, and is better without: the relaxation would
-park losses on empty sites, which loosens every node's bound and costs pivots.
+A variable that stands in an uneven row needs no such limit, and is better without: the simplex method
+would spend pivots on parking losses at empty sites.
 """
 
 
@@ -136,8 +136,11 @@ def _loaded(model: LinearModel, integer: bool, unit: float = 1.0) -> Iterator[tu
 
 def _in_uneven_rows(solver: Any) -> list[str]:
     """The variables of rows that outlast presolve, and whose coefficients are in no simple ratio."""
+    solver.update()
     try:
-        presolved = solver.presolve()
+        with solver.copy() as twin:  # on its own, presolve would merge twins that lazy cuts keep apart
+            twin.Params.Symmetry = 0
+            presolved = twin.presolve()
     except gp.GurobiError:  # it found no feasible point, or was stopped; the solve itself will say so
         return []
     with presolved:
