@@ -47,7 +47,10 @@ def farm_of(root: Node) -> Node | None:
     """The farm of a system file, or the file itself if it is a farm. Several farms are one plant."""
     if "wind_farm" not in root:
         return _in_plural(root) if any(key in root for key in _FARM_KEYS) else None
-    farms = [_in_plural(farm) for farm in root["wind_farm"].each()]
+    given = root["wind_farm"]
+    named = [given[name] for name in given.value if name in given] if isinstance(given.value, dict) else []
+    by_name = named and all("layouts" in each or "layout" in each for each in named)
+    farms = [_in_plural(farm) for farm in (named if by_name else given.each())]
     if not farms:
         raise InputError("wind_farm is empty; give a farm")
     return farms[0] if len(farms) == 1 else _joined(farms)
@@ -71,10 +74,10 @@ def read_layouts(farm: Node) -> tuple[list[Floats], str | None]:
     """Each layout's coordinates, and the system that they declare."""
     layouts, declared = [], set()
     for layout in _layouts(farm):
-        coordinates = layout["coordinates"]
+        coordinates = layout if "x" in layout else layout["coordinates"]
         layouts.append(points_of(coordinates))
         declared.add(crs_of(coordinates))
-        if "z" in coordinates and np.ptp(coordinates["z"].numbers()) > 0:
+        if "z" in coordinates and len(np.unique(coordinates["z"].numbers())) > 1:
             raise InputError(
                 f"{coordinates.path}.z varies, and the model is flat; remove z to treat it as flat"
             )
@@ -182,6 +185,8 @@ def _in_plural(farm: Node) -> Node:
     for one, several in (("turbine", "turbines"), ("layout", "layouts")):
         if isinstance(keys.get(one), dict | list) and several not in farm:
             keys[several] = keys.pop(one)
+    if isinstance(keys.get("turbine_types"), list):
+        keys["turbine_types"] = dict(enumerate(keys["turbine_types"]))
     if "coordinates" in farm and "layouts" not in keys:
         keys["layouts"] = {"coordinates": keys.pop("coordinates")}
     return Node(keys, farm.path)
@@ -217,7 +222,7 @@ def _layouts(farm: Node) -> list[Node]:
     if "layouts" not in farm:
         return []
     layouts = farm["layouts"]
-    if isinstance(layouts.value, dict) and "coordinates" not in layouts:
+    if isinstance(layouts.value, dict) and "coordinates" not in layouts and "x" not in layouts:
         return [layouts[name] for name in layouts.names()]
     return layouts.each()
 
@@ -241,8 +246,13 @@ def crs_of(node: Node) -> str | None:
 
 def _shapes(node: Node) -> list[Placed]:
     """windIO's polygons and circles, or the named lists of corners of the IEA Task 37 cases."""
-    named = [key for key in node.others("polygons", "circle") if key not in _REMARKS and key in node]
-    outlines = [node] if "x" in node else [node[key] for key in named]
+    bare = isinstance(node.value, list)
+    named = [] if bare else [k for k in node.others("polygons", "circle") if k not in _REMARKS and k in node]
+    for key in filter(RESTRICTING.search, [] if "exclusions" in node.path else named):
+        raise InputError(
+            f"{node[key].path} would be part of the boundary; list it under the site's exclusions"
+        )
+    outlines = [node] if bare or "x" in node else [node[key] for key in named]
     shapes = []
     for outline in outlines + (node["polygons"].each() if "polygons" in node else []):
         if isinstance(outline.value, list):
@@ -263,6 +273,6 @@ def _shapes(node: Node) -> list[Placed]:
             zone = systems.utm_zone(crs, np.array([x, y]))
             (x, y), crs = systems.converted(np.array([[x, y]]), crs, zone)[0], zone
         shapes.append(Placed(circle(x, y, disc["radius"].number()), crs, disc.path))
-    if not shapes:
+    if not shapes and "exclusions" not in node.path:
         raise InputError(f"{node.path} is empty; give polygons or a circle")
     return shapes

@@ -95,6 +95,12 @@ WHOLE = {
     "collection.csv": f"name;geom\nA;{TWO.wkt.lower()}\n",
     "titled.csv": f'Ponds (all)\n\nid,WKT\n1,"{PONDS[0]}"\n \n2,"{PONDS[2]}"\n',
     "postgis.csv": "id,geom\n" + "\n".join(f'1,"SRID=4326;{shapely.Polygon(r).wkt}"' for r in RINGS[::2]),
+    "centres.csv": "centre;geometry\n" + "\n".join(f"{pond.centroid};{pond}" for pond in PONDS[::2]),
+    "heights.geojson": {
+        "type": "MultiPolygon",
+        "coordinates": [[[*r[:2], [*r[2], 0], *r[3:]]] for r in RINGS[::2]],
+    },
+    "corners.yaml": {"exclusions": [shapely.get_coordinates(pond).tolist() for pond in PONDS[::2]]},
     "unheaded.txt": "\n".join(f"Pond\t{pond.wkt}" for pond in PONDS[::2]),
     "rings-apart.geojson": {"type": "Polygon", "coordinates": RINGS[::2]},
     "esri.json": {"spatialReference": {"wkid": 4326}, "features": [{"geometry": {"rings": RINGS[::2]}}]},
@@ -168,6 +174,33 @@ def test_a_polygon_inside_the_boundary_is_not_swallowed(problem):
     wreck = {"file": "all.geojson", "where": {"name": "Wreck"}}
     site = problem({"boundary": "all.geojson", "exclusions": wreck}).site
     assert site.contains(XY).tolist() == [False, True, True]
+
+
+def test_a_hole_listed_with_the_boundary_is_refused(problem):
+    rows = [
+        f"{n},{x},{y}" for n, each in (("lease", LEASE), ("pond", PONDS[0])) for x, y in each.exterior.coords
+    ]
+    parts = {"lease": RING.tolist(), "no_go": shapely.get_coordinates(PONDS[0]).tolist()}
+    files = {"b.csv": "\n".join(["polygon,x,y", *rows]), "b.yaml": {"boundaries": parts}}
+    for name, words in (("b.csv", "'pond' lies inside"), ("b.yaml", "no_go would be part of the boundary")):
+        with pytest.raises(ew.InputError, match=words):
+            problem({"boundary": name}, files)
+
+
+def test_a_line_of_no_length_keeps_its_buffer(problem):
+    assert closed(problem, "l.geojson", features([shapely.LineString(XY[[0, 0]])]), buffer_m=9) == [
+        True,
+        False,
+        False,
+    ]
+
+
+def test_windio_farms_may_go_by_name(problem):
+    north, south = ({"x": x.tolist(), "y": y.tolist(), "z": []} for x, y in (XY[:1].T, XY[1:].T))
+    farms = {"north": {"layouts": [{"coordinates": north}]}, "south": {"layout": south}}
+    assert (
+        problem(PLAIN, {"f.yaml": {"wind_farm": farms}}, layouts="f.yaml").layouts[0].tolist() == XY.tolist()
+    )
 
 
 def test_phases_that_fill_the_boundary_are_no_holes_in_it(problem):

@@ -129,7 +129,9 @@ class Drawing:
 
     def _valid(self, shape: shapely.Geometry, index: int, keep_loops: bool) -> shapely.Geometry:
         """A ring that lies outside a polygon is a further part of it, and no hole."""
-        if shape.geom_type != "Polygon" or (shape.is_valid and not shape.interiors):
+        if shape.geom_type != "Polygon":
+            return shapely.make_valid(shape)  # a line of no length is a point
+        if shape.is_valid and not shape.interiors:
             return shape
         name = self.name_of(index)
         outer, *rings = (self._enclosed(ring, name, keep_loops) for ring in shapely.get_rings(shape))

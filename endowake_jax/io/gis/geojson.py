@@ -101,6 +101,8 @@ def _nested(rings: list[shapely.Polygon]) -> shapely.Geometry:
 
 
 def _points(node: Node, least: int) -> Floats:
+    if isinstance(node.value, list):  # only some positions may have a height
+        node = Node([each[:2] if isinstance(each, list) else each for each in node.value], node.path)
     xy = np.atleast_2d(node.numbers())
     if xy.ndim != 2 or xy.shape[1] < 2 or len(xy) < least:
         raise InputError(f"{node.path} has shape {xy.shape}; give at least {least} of [x, y]")

@@ -39,8 +39,8 @@ def read_layers(source: Source) -> list[Layer] | Node | None:
     """The layers of a GIS file; a YAML or JSON document of another kind; or None for a table."""
     if source.suffix in _LINKING:
         raise InputError("a file of this kind points elsewhere, which is not followed; export a GeoPackage")
-    if source.suffix in (".csv", ".tsv", ".txt", ".wkt"):
-        return _read_wkt(source.path)
+    if source.suffix in (".csv", ".tsv", ".txt", ".dat", ".wkt"):
+        return _read_wkt(source)
     if source.suffix in DOCUMENTS:
         root = Node(read_document(source.path))
         return [read_geojson(root, source.path.stem)] if is_geojson(root) else root
@@ -133,18 +133,22 @@ def _read(path: Path, source: Source) -> list[Layer]:
         return read_kml(path) if path.suffix.lower() == ".kml" else read_ogr(path, source)
 
 
-def _read_wkt(path: Path) -> list[Layer] | None:
+def _read_wkt(source: Source) -> list[Layer] | None:
     """A table with its shapes as well-known text, as QGIS and PostGIS save one, or bare lines of it."""
-    with open_text(path, limits.TABLE_BYTES) as file:
+    with open_text(source.path, limits.TABLE_BYTES) as file:
         if not _WKT.search(file.read(100_000)):
             return None
         file.seek(0)
         lines = file.readlines()
     with refusing("its shapes cannot be read", "save it as a GeoPackage", csv.Error):
         rows = _rows(lines)
-    layer, codes = Layer(path.stem), set()
+    layer, codes = Layer(source.path.stem), set()
     for line, row in rows.items():
-        text = next((cell for cell in row.values() if isinstance(cell, str) and _WKT.search(cell)), "")
+        keys = [key for key, cell in row.items() if isinstance(cell, str) and _WKT.search(cell)]
+        keys.sort(key=lambda key: not _HEADER.search(key))
+        if len(keys) > 1:
+            source.note(f"its shapes are read from {keys[0]!r}, and not from {listed(keys[1:])}.")
+        text = row[keys[0]] if keys else ""
         found = _WKT.search(text)
         try:
             shape = found and shapely.from_wkt(text[found.start() : text.rfind(")") + 1], on_invalid="fix")

@@ -166,4 +166,14 @@ def _from_table(source: Source, place: str, buffer_m: float, kind: Kind | None) 
         return "the outline" if points.labels is None else f"the outline {points.labels[index]!r}"
 
     sizes = None if kind == "points" else [len(rows) for rows in groups]
-    return Drawing(source, place, points.coordinates, build, buffer_m, points.details, name_of, sizes)
+    return Drawing(
+        source,
+        place,
+        points.coordinates,
+        build,
+        buffer_m,
+        points.details,
+        name_of,
+        sizes,
+        may_nest=kind is not None,
+    )
