@@ -21,7 +21,7 @@ from endowake_jax.model.problem import Problem
 from .cables.farm import Farm
 from .cables.search import Search
 from .core import compiling
-from .core.clock import Clock, checked_limit
+from .core.clock import Clock, Stopped, checked_limit
 from .core.options import Backend, choose
 from .results.network import Network
 from .results.network_outputs import NetworkOutputs
@@ -95,7 +95,7 @@ def route(
                 search.know(outputs.earlier.any_route_bound, outputs.earlier.bound)
         try:
             search.run(backend, [tree for tree in starts if farm.is_tree(tree)], quick)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, Stopped):
             clock.interrupted = True
         if search.tree is None and search.proved:
             raise InputError(
@@ -140,7 +140,7 @@ def _layout(problem: Problem, xy: Any) -> Floats:
     given = problem.layouts[0] if xy is None else xy.xy_m if hasattr(xy, "x_m") else xy
     if isinstance(given, list | tuple | np.ndarray) and not len(given):
         return np.zeros((0, 2))
-    xy_m = one_layout(problem, given, masks=np.shape(given)[-1:] != (2,))[0]
+    xy_m = one_layout(problem, given)[0]
     checks.not_degrees("the layout", xy_m)
     return xy_m
 

@@ -89,5 +89,6 @@ def spanning_tree(farm: Farm, ends: Ints, weights: Floats) -> Ints:
     substations = np.arange(count, size)
     rows, columns = np.append(ends[:, 0], substations), np.append(ends[:, 1], np.full(size - count, size))
     weights = np.append(weights, np.full(size - count, weights.min() / 2))
-    chosen = minimum_spanning_tree(coo_array((weights, (rows, columns)), (size + 1, size + 1)))
+    indices = rows.astype(np.int32), columns.astype(np.int32)  # as older releases of SciPy require
+    chosen = minimum_spanning_tree(coo_array((weights, indices), (size + 1, size + 1)))
     return breadth_first_order(chosen, size, directed=False)[1][:count].astype(int)

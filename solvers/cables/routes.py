@@ -69,7 +69,7 @@ class Routes:
         first, second = np.concatenate([part[self._clear(*points[part.T])] for part in parts]).T
         lengths = np.tile(np.hypot(*(points[first] - points[second]).T), 2)
         leaving = np.where(first < 2 * count, first - count, first)
-        arcs = np.append(leaving, second), np.append(second, first)
+        arcs = np.append(leaving, second).astype(np.int32), np.append(second, first).astype(np.int32)
         graph = coo_array((lengths, arcs), (len(points), len(points))).tocsr()
         self._previous = np.empty((count, len(points)), np.int32)
         for i in np.flatnonzero(np.triu(self.bent).any(axis=1)):

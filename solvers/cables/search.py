@@ -128,7 +128,10 @@ class Search:
                     heuristics.part(self.tree, _EFFORT // 8, unhurried)
 
     def _relax(self, relaxation: Relaxation, quick: bool) -> Prices | None:
-        """Tighten the relaxation until that stops paying, or for a third of the time."""
+        """Tighten the relaxation until that stops paying, or for a third of the time.
+
+        In the prices that it gives, an arc's excess is that of its whole feeder, so they do not add up.
+        """
         clock, bounds = self.clock.share(self.clock.left / 3), [-math.inf] * 3
         while self.proved is None:
             more = relaxation.tighten(clock, 1e-3 if len(bounds) < 10 else 1e-7)
@@ -141,7 +144,7 @@ class Search:
             if not more or (quick and len(bounds) > 8) or bounds[-1] - bounds[-4] < 2e-4 * bounds[-1]:
                 break
         prices = relaxation.prices
-        return prices and prices._replace(excess=feeder_excess(self.farm, prices.excess))
+        return None if prices is None else Prices(prices.bound, feeder_excess(self.farm, prices.excess))
 
     def _improve(self, heuristics: Heuristics) -> None:
         """One round of annealing. Every fourth recombines the feeders that were seen."""
@@ -167,9 +170,8 @@ class Search:
         while self._goes_on():
             room = self.cost - prices.bound
             still_open, began = int(np.searchsorted(ranked, room, "right")), self.clock.elapsed
-            if began >= self._next_program_s and still_open <= (
-                _FEW_ARCS if began < _PATIENCE_S else _MANY_ARCS
-            ):
+            solvable = _FEW_ARCS if began < _PATIENCE_S else _MANY_ARCS
+            if began >= self._next_program_s and still_open <= solvable:
                 backend = self._solve_program(relaxation, self._arcs(prices, room), backend)
                 continue
             if branching is None:
