@@ -105,7 +105,7 @@ class Cables:
     def label(self, index: int) -> str:
         """What people call a type: its name, its cross-section, or what it carries."""
         each = self.types[index]
-        size = f"{each.cross_section_mm2:g} mm²" if each.cross_section_mm2 else f"up to {each.turbines}"
+        size = f"{each.cross_section_mm2:g} mm²" if each.cross_section_mm2 else f"load up to {each.turbines}"
         return str(each.name or size)
 
     def require_room(self, turbines: int) -> None:

@@ -49,7 +49,8 @@ def check_every_step(problem, xy):
             pool.add(arcs[:, 1])
     kept = [set(map(tuple, feeder.ends.tolist())) for feeder in pool.feeders.values()]
     for cost, tree, crosses in networks:  # the cheapest that is made of the pool's feeders
-        if not crosses and sum(len(links) for links in kept if links <= set(enumerate(tree))) == len(xy):
+        top = farm.feeder_of(np.array(tree))
+        if not crosses and all({(i, j) for i, j in enumerate(tree) if top[i] == t} in kept for t in top):
             assert farm.cost(pool.recombined(2 * cost, 10**8, clock)) == pytest.approx(cost)
             break
 
@@ -91,4 +92,4 @@ def test_every_capacity_cut_holds_for_every_network():
     rows = Separator(farm, np.random.default_rng(0)).cuts(*map(np.array, zip(*cuts, strict=True)))
     arcs = np.concatenate([arcs_of(farm, np.array(tree)) for _, tree, _ in every_network(problem, xy)[::3]])
     sums = rows.matrix(arcs).toarray().reshape(len(cuts), -1, 5).sum(axis=2)
-    assert (sums.T >= rows.least - 1e-9).all()
+    assert (rows.least - 1e-9 <= sums.T).all()
