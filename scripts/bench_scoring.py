@@ -19,6 +19,7 @@ import endowake_jax as ew
 PAGE = "docs/benchmarks/speed.md"
 ROUNDS = 25
 FARM_ROUNDS = 11
+FAST_FARMS = (4, 4, 2_000), (10, 8, 2_000), (20, 15, 200), (40, 32, 20)  # columns, rows and layouts
 GWH_PER_KW = 8.76e-3
 LADDER = ew.load("ladder:24")
 KERNEL = LADDER.kernel
@@ -193,7 +194,7 @@ def fast(folder: Path) -> None:
 
     base, built = horns_rev(folder)
     pywake, rows = pywake_peer.wake_model(), []
-    for columns, each, count in ((4, 4, 2_000), (10, 8, 2_000), (20, 15, 200), (40, 32, 20)):
+    for columns, each, count in FAST_FARMS:
         xy = built[0] + np.array(list(np.ndindex(columns, each))) @ (built[[8, 1]] - built[0])
         problem, batch = replace(base, site=ew.Area(MultiPoint(xy).convex_hull)), shaken(xy, count)
         forms = [
@@ -203,10 +204,17 @@ def fast(folder: Path) -> None:
         ]
         times = timed([work for _, work in forms], 3)
         ms = [1e3 * warm / layouts for (layouts, _), (_, warm, _) in zip(forms, times, strict=True)]
-        # PyWake's memory grows with the square of the turbines, so large farms get it in parts.
-        chunks = 1 if len(xy) < 100 else 12
-        pywake_ms = 1e3 * fastest(partial(pywake.aep, *xy.T, wd_chunks=chunks), 2 if len(xy) < 100 else 1)
-        rows.append((f"{len(xy):,}", *(f"{t:,.4g}" for t in (*ms, pywake_ms)), f"{ms[1] / ms[0]:.0f}"))
+        # On the largest farm PyWake would take minutes, so a tenth of the directions stands for all.
+        step = 10 if len(xy) > 1_000 else 1
+        peer = partial(pywake.aep, *xy.T, wd=np.arange(0, 360, step))
+        pywake_ms = 1e3 * step * fastest(peer, 2 if len(xy) < 100 else 1)
+        rows.append(
+            (
+                f"{len(xy):,}",
+                *(f"{t:,.0f}" if t > 100 else f"{t:.3g}" for t in (*ms, pywake_ms)),
+                f"{ms[1] / ms[0]:.0f}",
+            )
+        )
     headings = "Turbines", "Fast, ms", "Sweep, ms", "Numba Gaussian, ms", "PyWake, ms", "Sweep / fast"
     publish(PAGE, "fast", table(headings, rows))
 

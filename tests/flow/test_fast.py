@@ -15,7 +15,7 @@ from endowake_jax.flow.evaluator import evaluator, scorer
 from endowake_jax.flow.fast import on_device
 from endowake_jax.flow.fast.pairs import nanoseconds, pairs_of, ring_slots, sources_of
 from endowake_jax.flow.fast.table import MARGIN, wake_table
-from endowake_jax.model.layouts import as_layouts
+from endowake_jax.model.layouts import as_layouts, as_points
 
 SUMMED = ew.Summed(
     (0.066, 0.13, 0.37), (0.3, 0.1, 0.02), (0.51, 0.075, 0.0016), 0.31, (4, 10, 20), (1.1, 1.3, 0.3)
@@ -61,7 +61,7 @@ def hilly(problem):
 
 def errors(problem, batch):
     """The error of each layout's score by pairs, as a share of its power; and whether it was trusted."""
-    points = as_layouts(problem, batch)
+    points = as_points(problem, as_layouts(problem, batch))
     swept = np.column_stack(evaluator(problem).power(points))
     found, trusted = scorer(problem, "exact", np.float64, True).by_pairs(points)
     return np.abs(found - swept).max(axis=1) / swept[:, 0], trusted

@@ -102,7 +102,7 @@ def wake_losses(
                 n += 1
         for i in range(n):
             east, north, cast = np.float64(points[0, i]), np.float64(points[1, i]), x[layout, used[i]]
-            exchange(pairs, work, ranges, (east, north, cast), points, (i + 1, n), np.int64(BOTH_WAYS))
+            exchange(pairs, work, ranges, (east, north, cast), points, (i + 1, n), BOTH_WAYS)
             collect(pairs, near, work, i, east, north)
             if sectors:
                 _mix(losses.curves, climate[layout, used[i]], curves)
@@ -116,7 +116,7 @@ def wake_losses(
                         (east * size, north * size, cast),
                         (existing.first[group], existing.first[group + 1]),
                     )
-                    exchange(pairs, work, ranges, reader, existing.points, span, np.int64(INWARD))
+                    exchange(pairs, work, ranges, reader, existing.points, span, INWARD)
                     collect(pairs, near, work, i, reader[0], reader[1])
                     strength = existing.strength[group]
                     for at in range(0, len(waked), LANES):
@@ -140,7 +140,7 @@ def owned_losses(
         for i in range(x.shape[1]):
             if x[layout, i] > 0:
                 source = xy_d[layout, i, 0], xy_d[layout, i, 1], x[layout, i]
-                exchange(pairs, work, ranges, source, points, (np.int64(0), count), np.int64(OUTWARD))
+                exchange(pairs, work, ranges, source, points, (0, count), OUTWARD)
         for j in range(count):
             collect(pairs, near, work, j, np.float64(points[0, j]), np.float64(points[1, j]))
             for at in range(0, len(work.e), LANES):

@@ -61,7 +61,8 @@ class CompiledPairs:
     def score(self, xy_d: Floats, x: Floats, near_rings: Ints) -> tuple[Floats, Ints]:
         """A `PairScorer`'s answer, and the wakes (layouts, rings) that were read from the table."""
         pairs, curves = self._pairs, self._model.tables.curves
-        climate, free_kw = np.zeros((*x.shape, 0, 3)), np.full(x.shape, self._model.free_kw)
+        climate: Floats = np.zeros((*x.shape, 0, 3))
+        free_kw: Floats = np.full(x.shape, self._model.free_kw)
         if isinstance(curves, Local):
             places = curves.table_places(xy_d.reshape(-1, 2))
             climate, free_kw = (

@@ -100,7 +100,7 @@ def pairs_of(model: SummedEvaluator, slots: int) -> Pairs:
     jump_kw = model.coefficients[:, 0, 0] - kw[:, 0]
     stopped = jump_kw.sum() > 1e-5 * model.free_kw
     table.deficit[table.deficit < (FAINT / 2 if stopped else _NEGLIGIBLE)] = 0
-    felt = table.deficit.any(axis=1)
+    felt = table.deficit.max(axis=1) > 0
     aside = np.abs(np.arange(felt.shape[1]) - felt.shape[1] // 2)
     half = ((felt[:-1] | felt[1:]) * aside).max(axis=1)
 

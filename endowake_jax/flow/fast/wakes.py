@@ -19,7 +19,7 @@ from ...simd import LANES, floor, larger, load, load_pairs, polar, root, size, s
 from .pairs import MOST_SLOTS, RINGS_PER_ROOT_D, Pairs
 
 STEPS_A_CELL = 32
-BOTH_WAYS, INWARD, OUTWARD = range(3)
+BOTH_WAYS, INWARD, OUTWARD = map(np.int64, range(3))  # Numba would compile again for each plain number
 
 _MOST_NEAR = 65_536  # entries in all lists; further near pairs are read from the table
 
@@ -104,7 +104,7 @@ def exchange(
     turbine: tuple[float, float, float],
     points: Floats,
     span: tuple[int, int],
-    way: int,
+    way: np.int64,
 ) -> None:
     """Trade wakes between a turbine and a span of `points` (3, room). Each has x, y and its wake's factor.
 

@@ -48,7 +48,7 @@ def read_bulk(
                     return None
                 found.frombytes(column.tobytes())
             block = list(itertools.islice(lines, BLOCK_LINES))
-    columns = {i: np.frombuffer(found) for i, found in values.items()}
+    columns: dict[int, Floats] = {i: np.frombuffer(found) for i, found in values.items()}
     return columns, {i: [name.decode() for name in known] for i, known in labels.items()}
 
 
