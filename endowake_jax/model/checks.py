@@ -10,12 +10,17 @@ from ..arrays import Floats
 from ..errors import InputError
 
 
-def numbers(name: str, values: ArrayLike, low: float = -math.inf, high: float = math.inf) -> Floats:
-    """A read-only float64 copy of `values`, all finite and within [low, high]."""
+def floats(name: str, values: ArrayLike) -> Floats:
+    """A float64 copy of `values`, which may have gaps."""
     try:
-        array = np.array(values, dtype=np.float64)
+        return np.array(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers only, in rows of equal length") from None
+
+
+def numbers(name: str, values: ArrayLike, low: float = -math.inf, high: float = math.inf) -> Floats:
+    """A read-only float64 copy of `values`, all finite and within [low, high]."""
+    array = floats(name, values)
     bad = ~(np.isfinite(array) & (array >= low) & (array <= high))
     if bad.any():
         place = np.argwhere(bad)[0].tolist()

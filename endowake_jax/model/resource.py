@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
 from .geometry import BOUNDARY_TOLERANCE_M
-from .surface import axis
+from .surface import axis, interpolated
 from .wind import DIRECTION_STEP_DEG, WEIBULL_EDGES_MS, WEIBULL_SPEEDS_MS, Wind, weibull_bins
 
 _MEAN_OF_NODES = 1_000
@@ -76,16 +76,14 @@ class Resource:
         """Whether each of (..., 2) points is within the grid, with data at the nodes around it."""
         x, y = np.moveaxis(xy_m, -1, 0)
         beyond = np.maximum.reduce([self.x_m[0] - x, x - self.x_m[-1], self.y_m[0] - y, y - self.y_m[-1]])
-        known = ~np.isnan(self.frequency[..., 0])
-        share = sum(weight * known[i, j] for i, j, weight in self._corners(xy_m))
+        share = interpolated(self.x_m, self.y_m, ~np.isnan(self.frequency[..., 0]), xy_m)
         return np.asarray((beyond <= BOUNDARY_TOLERANCE_M) & (share > 1 - 1e-9))
 
     def at(self, xy_m: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Frequency, A in m/s and k at (..., 2) points, each (..., sectors)."""
         xy = np.asarray(xy_m, np.float64)
         self.require(xy.reshape(-1, 2), "point")
-        mixed = sum(weight[..., None, None] * self.nodes[i, j] for i, j, weight in self._corners(xy))
-        frequency, a, k = np.moveaxis(np.asarray(mixed), -2, 0)
+        frequency, a, k = np.moveaxis(interpolated(self.x_m, self.y_m, self.nodes, xy), -2, 0)
         return frequency, a, k
 
     def require(self, xy_m: Floats, what: str) -> None:
@@ -130,15 +128,6 @@ class Resource:
     def scaled(self, factor: float, height_m: float | None) -> "Resource":
         """The same grid at another height, where every speed is `factor` times as high."""
         return replace(self, a_ms=self.a_ms * factor, height_m=height_m)
-
-    def _corners(self, xy_m: Floats) -> list[tuple[Ints, Ints, Floats]]:
-        """The four nodes around each point, and their weights."""
-        sides = []
-        for nodes, value in zip((self.x_m, self.y_m), np.moveaxis(xy_m, -1, 0), strict=True):
-            low = np.clip(np.searchsorted(nodes, value, side="right") - 1, 0, len(nodes) - 2)
-            beyond = np.clip((value - nodes[low]) / (nodes[low + 1] - nodes[low]), 0, 1)
-            sides.append([(low, 1 - beyond), (low + 1, beyond)])
-        return [(i, j, np.asarray(east * north)) for i, east in sides[0] for j, north in sides[1]]
 
 
 def _values(name: str, values: ArrayLike, shape: tuple[int, ...], high: float) -> Floats:

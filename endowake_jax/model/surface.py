@@ -37,12 +37,11 @@ class Raster:
 
     def at(self, xy_m: Floats) -> Floats:
         """The value at (..., 2) points. Where `covers` is false it is that of the nearest data."""
-        (i, u), (j, v) = self._cells(xy_m)
-        return _bilinear(self._filled, i, j, u, v)
+        return interpolated(self.x_m, self.y_m, self._filled, xy_m)
 
     def slope(self, xy_m: Floats) -> Floats:
         """(..., 2): the change of `at` in a metre east, and in a metre north."""
-        (i, u), (j, v) = self._cells(xy_m)
+        (i, u), (j, v) = _locate(self.x_m, xy_m[..., 0]), _locate(self.y_m, xy_m[..., 1])
         z = self._filled
         east = (_bilinear(z, i, j, 1, v) - _bilinear(z, i, j, 0, v)) / np.diff(self.x_m)[i]
         north = (_bilinear(z, i, j, u, 1) - _bilinear(z, i, j, u, 0)) / np.diff(self.y_m)[j]
@@ -53,9 +52,8 @@ class Raster:
         inside = self._beyond(xy_m).max(axis=-1) <= BOUNDARY_TOLERANCE_M
         if self._filled is self.values:
             return inside
-        (i, u), (j, v) = self._cells(xy_m)
         step_m = max(np.diff(self.x_m).max(), np.diff(self.y_m).max())
-        gap = _bilinear(np.isnan(self.values), i, j, u, v)
+        gap = interpolated(self.x_m, self.y_m, np.isnan(self.values), xy_m)
         return inside & (gap <= BOUNDARY_TOLERANCE_M / step_m)
 
     def span(self, ground: shapely.Geometry) -> tuple[float, float]:
@@ -112,9 +110,6 @@ class Raster:
         return self.values[
             tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
         ]
-
-    def _cells(self, xy_m: Floats) -> tuple[tuple[Ints, Floats], tuple[Ints, Floats]]:
-        return _locate(self.x_m, xy_m[..., 0]), _locate(self.y_m, xy_m[..., 1])
 
     def _beyond(self, xy_m: Floats) -> Floats:
         low, high = np.broadcast_arrays([self.x_m[0], self.y_m[0]], [self.x_m[-1], self.y_m[-1]])
@@ -187,10 +182,7 @@ def cells_with_data(x_m: Floats, y_m: Floats, known: Bools) -> shapely.Geometry:
 
 
 def _with_gaps(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    try:
-        array = np.array(values, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers only, in rows of equal length") from None
+    array = checks.floats(name, values)
     if array.shape != shape:
         raise InputError(f"{name} has values of shape {array.shape}; give {shape}, as its coordinates have")
     if np.isnan(array).all():
@@ -198,6 +190,13 @@ def _with_gaps(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     checks.numbers(name, np.where(np.isnan(array), 0, array))
     array.flags.writeable = False
     return array
+
+
+def interpolated(x_m: Floats, y_m: Floats, values: Floats | Bools, xy_m: Floats) -> Floats:
+    """`values` (x, y, ...) at (..., 2) points: bilinear between the nodes, and level beyond them."""
+    (i, u), (j, v) = _locate(x_m, xy_m[..., 0]), _locate(y_m, xy_m[..., 1])
+    shape = np.shape(u) + (1,) * (values.ndim - 2)
+    return _bilinear(values, i, j, np.reshape(u, shape), np.reshape(v, shape))
 
 
 def _locate(nodes: Floats, value: Floats) -> tuple[Ints, Floats]:

@@ -313,10 +313,7 @@ def _flat(values: dict[str, Variable], key: str, like: Floats | None = None) -> 
 
 def _variable(key: str, node: Node) -> Variable:
     given, dims = (node["data"].value, node.value.get("dims")) if "data" in node else (node.value, [])
-    try:
-        data = np.asarray(given, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{key} must hold numbers only, in rows of equal length") from None
+    data = checks.floats(key, given)
     dims = [str(d) for d, n in zip(dims if isinstance(dims, list) else [], data.shape, strict=False) if n > 1]
     return Variable(data.squeeze(), dims)
 

@@ -31,9 +31,9 @@ def open_plant(source: Source, document: dict[str, Any]) -> Plant:
         return Plant(replace(source, part="windio"), root, windio.farm_of(root), windio.site_of(root))
 
 
-def plant_ground(source: Source, site: Node) -> Drawings:
+def plant_ground(source: Source, site: Node, part: str = "site") -> Drawings:
     with located(source.path):
-        return windio_drawings(replace(source, part="site"), str(source.path), site)
+        return windio_drawings(replace(source, part=part), str(source.path), site)
 
 
 def plant_exclusions(source: Source, site: Node) -> list[Drawing]:
@@ -44,9 +44,7 @@ def plant_exclusions(source: Source, site: Node) -> list[Drawing]:
         "its exclusions hold within the problem file's boundary; `exclusions: []` under site drops them."
     )
     only = Node({"exclusions": site["exclusions"].value}, site.path)
-    with located(source.path):
-        drawings = windio_drawings(replace(source, part="site.exclusions"), str(source.path), only)[0]
-    return [replace(each, may_miss=True) for each in drawings]
+    return [replace(each, may_miss=True) for each in plant_ground(source, only, "site.exclusions")[0]]
 
 
 def plant_layouts(plant: Plant, file: schema.ProblemFile, site: Area | Grid) -> list[Floats]:

@@ -137,10 +137,7 @@ def in_windio(source: Source, node: Node) -> Field:
     places, depth = node.inner("coordinates"), node["depth"]
     x, y = (places[axis].inner("data").numbers() for axis in "xy")
     with located(depth.path):
-        try:
-            values = np.array(depth.inner("data").value, np.float64)
-        except (TypeError, ValueError):
-            raise InputError("it must hold numbers only, in rows of equal length") from None
+        values = checks.floats("it", depth.inner("data").value)
         about = About("depth", crs=crs_of(places))
         if values.shape == x.shape == y.shape:
             xy = checks.points("the coordinates", np.column_stack([x.ravel(), y.ravel()]))
