@@ -107,7 +107,7 @@ def limits(folder: Path) -> None:
         result = solved(path, 60)
         gap = "proved" if result["status"] == "optimal" else f"{result['gap']:.2%}"
         figures = f"{result['objective_kw']:,.1f}", gap, f"{result['seconds']:.0f}"
-        rows.append((name, len(result["xy_m"]), *figures, f"{result['statistics'].get('nodes', 0):,.0f}"))
+        rows.append((name, len(result["x_m"]), *figures, f"{result['statistics'].get('nodes', 0):,.0f}"))
     report("pads-limits", ("Problem", "Turbines", "kW less costs", "Gap", "Seconds", "Nodes"), rows, 60)
 
 
