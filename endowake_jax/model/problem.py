@@ -295,7 +295,8 @@ class Problem:
             notes.append("The wind data are taken to hold at hub height.")
         if isinstance(self.site, Area) and self.site.candidates is not None:
             outside = int((~self.site.contains(self.site.candidates)).sum())
-            notes += [f"{outside} candidates lie off the usable ground: left out."] * bool(outside)
+            if outside:
+                notes.append(f"{outside} candidates lie off the usable ground: left out.")
         stormy = float(self.wind.probability[self.wind.speed_ms > self.turbine.cut_out_ms].sum())
         if stormy >= 0.001:
             notes.append(f"The wind is above cut-out {stormy:.1%} of the time and yields nothing.")
