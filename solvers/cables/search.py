@@ -132,16 +132,16 @@ class Search:
 
         In the prices that it gives, an arc's excess is that of its whole feeder, so they do not add up.
         """
-        clock, bounds = self.clock.share(self.clock.left / 3), [-math.inf] * 3
+        clock, bounds = self.clock.share(self.clock.left / 3), [-math.inf] * 4
         while self.proved is None:
-            more = relaxation.tighten(clock, 1e-3 if len(bounds) < 10 else 1e-7)
+            more = relaxation.tighten(clock, 1e-3 if len(bounds) < 11 else 1e-7)
             if relaxation.prices is None:
                 return None
             bounds.append(relaxation.prices.bound)
             if bounds[-1] > self.bound:
                 self.bound = bounds[-1]
                 self._changed()
-            if not more or (quick and len(bounds) > 8) or bounds[-1] - bounds[-4] < 2e-4 * bounds[-1]:
+            if not more or (quick and len(bounds) > 9) or bounds[-1] - bounds[-5] < 1e-4 * bounds[-1]:
                 break
         prices = relaxation.prices
         return None if prices is None else Prices(prices.bound, feeder_excess(self.farm, prices.excess))
