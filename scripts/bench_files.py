@@ -1,6 +1,6 @@
-"""Time the reading of a ten-year, ten-minute mast export of 30 columns, for docs/tables.md.
+"""Time the reading of a ten-year, ten-minute mast export of 30 columns.
 
-python scripts/bench_files.py [--years 10] [--form campbell]
+python scripts/bench_files.py [--write] [--years 10] [--form campbell]
 """
 
 import argparse
@@ -13,6 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import bench
 import numpy as np
 
 HEIGHTS_M = 120, 100, 80, 60
@@ -81,7 +82,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--form", choices=FORMS, action="append")
+    parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
-    print("| Export | Rows | Size | Time | CPU time | Peak memory |\n| --- | --- | --- | --- | --- | --- |")
-    for form in options.form or FORMS:
-        print(measure(options.years, form), flush=True)
+    headings = "Export", "Rows", "Size", "Time", "CPU time", "Peak memory"
+    rows = [measure(options.years, form) for form in options.form or FORMS]
+    bench.publish("docs/benchmarks/speed.md", "files", "\n".join([bench.table(headings, []), *rows]))

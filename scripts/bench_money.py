@@ -123,7 +123,7 @@ def main() -> None:
     bench.need_data()
     rows = [row(part, options.seconds, options.seed) for part in options.parts or PARTS]
     headings = "Aim", "Turbines", "GWh", "NPV, million", "LCOE", "Took"
-    bench.publish("docs/benchmarks/layouts.md", "money", bench.table(headings, rows))
+    bench.publish("README.md", "money", bench.table(headings, rows))
 
 
 if __name__ == "__main__":

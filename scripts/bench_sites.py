@@ -1,4 +1,4 @@
-"""A resource grid against the Weibull integral and PyWake, for docs/model.md. Needs the `pywake` extra."""
+"""A resource grid against the Weibull integral and PyWake. Needs the `pywake` extra."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from scipy.stats import weibull_min
 
 import endowake_jax as ew
 
-PAGE = "docs/model.md"
+PAGE = "docs/benchmarks/accuracy.md"
 SECTORS = np.arange(0, 360, 30)
 NODE_M = 1000
 

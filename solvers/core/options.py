@@ -18,7 +18,7 @@ DEFAULT_SECONDS = 570.0
 
 @dataclass(frozen=True)
 class Options:
-    """Switches of the methods; `docs/solving.md` describes each.
+    """Switches of the methods; `docs/reference/commands.md` describes each.
 
     Example: `solve(problem, options=Options(polish=False, moves=1_000_000))`
     """
