@@ -19,6 +19,8 @@ SHORTEST = 5_000
 """Moves a turbine, for a cycle to be worth running."""
 
 _FROM_LATTICES = 0.6
+_FROM_LATTICES_IF_UNEVEN, _HEAT_IF_UNEVEN = 0.15, 0.4
+"""Where costs differ by place: cheap places lie on no lattice, and it takes more heat to leave one."""
 _PULL = 0.3
 _FREE_COUNT, _COUNT_SPREAD = 0.2, 0.02
 _SHIFT_D = (0.3, 1.5)
@@ -37,12 +39,15 @@ def free_job(site: Site, dense: Floats, temperatures: Temperatures, vary_count: 
     def job(chain: Chain, best: Solution | None, budget: Budget) -> Solution | None:
         rng, room = chain.rng, budget.moves / SHORTEST / chain.space.most / 3
         counts = [1] if room < 1 else [1, round(math.sqrt(room)), round(room)]
+        uneven = len(chain.space.tables.cost.values) > 0
         for part, count in enumerate(counts):
             for cycle in range(1, count + 1):
                 end, heat = (part + cycle / count) / len(counts), rng.uniform(0, 1 if count == 1 else 0.6)
+                if uneven and count == 1:
+                    heat += _HEAT_IF_UNEVEN
                 if budget.progress >= end and best is not None:
                     continue
-                if best is None and rng.random() < _FROM_LATTICES:
+                if best is None and rng.random() < (_FROM_LATTICES_IF_UNEVEN if uneven else _FROM_LATTICES):
                     best, heat = search_lattice(chain, site.shape.area, budget, end / 2, pull=_PULL), heat / 2
                 if best is None:
                     xy, heat = dense[: chain.space.most], 1.3
