@@ -47,13 +47,13 @@ def free_job(site: Site, dense: Floats, temperatures: Temperatures, vary_count: 
                     heat += _HEAT_IF_UNEVEN
                 if budget.progress >= end and best is not None:
                     continue
+                held = _count_near(chain, len(best.xy)) if vary_count and best is not None else None
                 if best is None and rng.random() < (_FROM_LATTICES_IF_UNEVEN if uneven else _FROM_LATTICES):
                     best, heat = search_lattice(chain, site.shape.area, budget, end / 2, pull=_PULL), heat / 2
                 if best is None:
                     xy, heat = dense[: chain.space.most], 1.3
                 else:
                     xy = _perturbed(site, best.xy, rng, budget) if part and rng.random() < 0.5 else best.xy
-                held = _count_near(chain, len(best.xy)) if vary_count and best is not None else None
                 found = chain.cycle(xy, cold * (hot / cold) ** heat, cold / 2, budget, end, held)
                 best = found if best is None or found.value > best.value else best
         return best

@@ -45,9 +45,12 @@ def search_lattice(
 ) -> Solution | None:
     """The best lattice's layout, near that of `start` or else anywhere, until the budget's progress is `end`.
 
-    None if no lattice gave the count. `pull` is as in `LatticeSearch`.
+    None if no lattice gave the count. `pull` is as in `LatticeSearch`. A pulled lattice is only a start for
+    the annealer, which keeps the rules that are not built in far more cheaply, so they are left to it.
     """
     space = chain.space
+    if pull:
+        space = space._replace(rules=space.rules._replace(calls=space.rules.calls[:0]))
     search = _new_search(space, area, pull)
     moves_each = (space.most + 20) * (_RULED_EFFORT if len(space.rules.calls) else 1)
 
