@@ -119,7 +119,7 @@ class Chain:
         rules = self.space.rules
         if len(rules.calls):
             tolerated, heaviest = (a * (b / a) ** cooling for a, b in (_TOLERATED, _HEAVIEST))
-            step = np.where(rules.excess > tolerated * self.farm.count[0], _WEIGHT_STEP, 1 / _WEIGHT_STEP)
+            step = np.where(rules.excess > tolerated * self.farm.turbines[0], _WEIGHT_STEP, 1 / _WEIGHT_STEP)
             rules.weight[:] = np.clip(rules.weight * step, _LIGHTEST, heaviest)
 
     def pilot(self, xy: Floats, budget: Budget) -> tuple[Temperatures, Solution]:

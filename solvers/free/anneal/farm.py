@@ -22,7 +22,7 @@ _CURVE = (2 + DEGREE) * ROW
 class Farm(NamedTuple):
     """Turbines by number. The owned existing ones come first, and never move."""
 
-    count: Ints
+    turbines: Ints
     """One number: the turbines that stand, the owned ones among them."""
     x: Floats
     y: Floats
@@ -61,7 +61,7 @@ def empty_farm(tables: Tables, most: int) -> Farm:
 
 def layout(tables: Tables, farm: Farm) -> Floats:
     """(turbines, 2): the new turbines."""
-    return np.column_stack([farm.x, farm.y])[len(tables.owned_xy) : farm.count[0]]
+    return np.column_stack([farm.x, farm.y])[len(tables.owned_xy) : farm.turbines[0]]
 
 
 @inlined
@@ -84,7 +84,7 @@ def _put(rows: Floats, row: int, at: int, slots: int, e: Any, loss: Any) -> None
 @inlined
 def _locate(tables: Tables, farm: Farm, x: float, y: float) -> None:
     """Fill `cells` and `within` for a place. The polynomial is the arctangent, to 2e-5 rad."""
-    for j in range(0, farm.count[0], LANES):
+    for j in range(0, farm.turbines[0], LANES):
         east, north = x - load(farm.rounded, j), y - load(farm.rounded, len(farm.x) + j)
         ring = smaller(root(root(east * east + north * north)) * RINGS_PER_ROOT_D, tables.rings - 1e-3)
         a = (size(east) - size(north)) / (size(east) + size(north) + 1e-20)
@@ -108,7 +108,7 @@ def _added_loss(tables: Tables, farm: Farm, change: float) -> float:
     for at in range(LANES, slots + 2 * LANES, LANES):
         for bank in range(_BANKS):
             store(farm.incoming, bank * ROW + at, 0)
-    for j in range(farm.count[0]):
+    for j in range(farm.turbines[0]):
         entry, row, curve = j + (j & -LANES), 2 * ROW * j, farm.curve[np.uint64(j)]
         cell, slot = np.uint32(farm.cells[np.uint64(entry)]), farm.cells[np.uint64(entry + LANES)]
         further, turned = farm.within[np.uint64(entry)], farm.within[np.uint64(entry + LANES)]
@@ -147,7 +147,7 @@ def _bilinear(values: Floats, i: int, k: int, u: float, v: float) -> float:
 @inlined
 def _net_power(tables: Tables, farm: Farm, x: float, y: float) -> float:
     """Draft a turbine at this place, under `incoming`, as the next number. Its power less its cost."""
-    j, slots, incoming, g = farm.count[0], tables.slots, farm.incoming, tables.gain.values
+    j, slots, incoming, g = farm.turbines[0], tables.slots, farm.incoming, tables.gain.values
     i, k, u, v = _cell(tables.gain, x, y)
     gain = _bilinear(g, i, k, u, v)
     farm.curve[j] = curve = _CURVE * ((i + (u > 0.5)) * g.shape[1] + k + (v > 0.5))
@@ -197,17 +197,17 @@ def _set_position(farm: Farm, j: int, x: float, y: float) -> None:
 def add(tables: Tables, farm: Farm, x: float, y: float) -> float:
     """Build a turbine, and return what it is worth."""
     value = marginal_value(tables, farm, x, y, 1.0)
-    _set_position(farm, farm.count[0], x, y)
-    farm.count[0] += 1
+    _set_position(farm, farm.turbines[0], x, y)
+    farm.turbines[0] += 1
     return value
 
 
 @inlined
 def remove(tables: Tables, farm: Farm, j: int) -> float:
     """Take turbine j away, and return what it was worth. The last turbine gets its number."""
-    x, y, last = farm.x[j], farm.y[j], farm.count[0] - 1
+    x, y, last = farm.x[j], farm.y[j], farm.turbines[0] - 1
     _set_position(farm, j, farm.x[last], farm.y[last])
-    farm.curve[j], farm.gain[j], farm.count[0] = farm.curve[last], farm.gain[last], last
+    farm.curve[j], farm.gain[j], farm.turbines[0] = farm.curve[last], farm.gain[last], last
     for at in range(LANES, tables.slots + 2 * LANES, LANES):
         store(farm.rows, 2 * ROW * j + at, load(farm.rows, 2 * ROW * last + at))
         store(farm.rows, 2 * ROW * j + ROW + at, load(farm.rows, 2 * ROW * last + ROW + at))
@@ -217,7 +217,7 @@ def remove(tables: Tables, farm: Farm, j: int) -> float:
 @scalar
 def build(tables: Tables, farm: Farm, xy: Floats) -> float:
     """Set the farm to a (turbines, 2) layout, and return its value."""
-    farm.count[0] = owned = len(tables.owned_xy)
+    farm.turbines[0] = owned = len(tables.owned_xy)
     for j in range(owned):
         _set_position(farm, j, tables.owned_xy[j, 0], tables.owned_xy[j, 1])
         farm.curve[j] = _CURVE * (len(tables.curves) - owned + j)
@@ -234,7 +234,7 @@ def build(tables: Tables, farm: Farm, xy: Floats) -> float:
 def crowded(farm: Farm, first: int, x: float, y: float, separation: float) -> bool:
     """Whether a turbine from number `first` on is too near this place."""
     near = 0
-    for j in range(np.uint64(first), np.uint64(farm.count[0])):
+    for j in range(np.uint64(first), np.uint64(farm.turbines[0])):
         dx, dy = farm.x[j] - x, farm.y[j] - y
         near += dx * dx + dy * dy < separation * separation
     return near > 0
@@ -244,7 +244,7 @@ def crowded(farm: Farm, first: int, x: float, y: float, separation: float) -> bo
 def weakest(tables: Tables, farm: Farm) -> int:
     """The new turbine that seems to be worth least, taking each to cause as much loss as it bears."""
     poorest, least = 0, math.inf
-    for j in range(len(tables.owned_xy), farm.count[0]):
+    for j in range(len(tables.owned_xy), farm.turbines[0]):
         lost = spread(0)
         for at in range(LANES, tables.slots + LANES, LANES):
             lost = lost + load(farm.rows, 2 * ROW * j + ROW + at)

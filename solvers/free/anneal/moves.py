@@ -64,7 +64,7 @@ def anneal(
     """
     tables, rules, owned, travelled = space.tables, space.rules, len(space.tables.owned_xy), 0
     for _ in range(visits):
-        count = farm.count[0] - owned
+        count = farm.turbines[0] - owned
         j = int(uniform(state) * (count + (count < space.most) * (1 + count // 8)))
         stands, x, y, value = j < count, 0.0, 0.0, -math.inf if count < space.fewest else 0.0
         if stands:

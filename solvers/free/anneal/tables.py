@@ -97,8 +97,8 @@ def tabulate(
     unit_kw = float(free.mean()) or 1.0
     cost, nodes = _raster(bounds, _COST_NODES, _COST_STEP_D)
     cost_kw = objective.place_kw(site.metres(nodes))
-    gain.values.flat = (free - cost_kw.min()) / unit_kw
-    cost.values.flat = (cost_kw - cost_kw.min()) / unit_kw
+    gain.values.flat[:] = (free - cost_kw.min()) / unit_kw
+    cost.values.flat[:] = (cost_kw - cost_kw.min()) / unit_kw
     if not cost.values.any():
         cost = cost._replace(values=cost.values[:0])
 

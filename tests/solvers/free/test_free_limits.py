@@ -87,12 +87,12 @@ def test_a_first_cooling_that_overspends_the_moves_does_no_harm():
 
 def test_thinning_drops_the_turbines_that_break_a_rule():
     site = Site.of(replace(PLAIN, noise=ew.Noise([HOME], 45, OCTAVES, ground=0)))
-    xy_m = np.array([[1300, 1300], [0, 0], [1300, 900], [60, 0], [900, 1300], [1000, 1000.0]])
+    xy_m = np.array([[1300, 1300], [0, 0], [1300, 900], [10, 0], [900, 1300], [1000, 1000.0]])
     for order in (np.random.default_rng(seed).permutation(6) for seed in range(8)):
         xy = site.diameters(xy_m[order])
         assert follow(site.move_tests, xy) > 0
         assert thin(site.move_tests, xy, 0) == 4
-        assert site.metres(xy[4:]).max() < 61
+        assert site.metres(xy[4:]).max() < 11
         assert follow(site.move_tests, xy[:4]) == 0
 
 

@@ -39,7 +39,7 @@ def wander(site, chain):
         anneal(chain.space, chain.farm, chain.memory, chain.state, 300, 10.0, 1.0)
         kept = chain.farm.rows.copy()
         found = chain.found()
-        standing, slots = chain.farm.count[0], slice(8, 8 + chain.space.tables.slots + 8)
+        standing, slots = chain.farm.turbines[0], slice(8, 8 + chain.space.tables.slots + 8)
         assert kept[:standing, 0, slots] == pytest.approx(chain.farm.rows[:standing, 0, slots], abs=1e-6)
         assert site.allows(found.xy)
         yield found.value * chain.space.tables.unit_kw, site.metres(found.xy)
