@@ -47,6 +47,7 @@ def row(folder: Path, limit_db: float, turbine_class: str, **layout: object) -> 
     problem["turbulence"] = {"class": turbine_class, "ambient": 0.11, "speeds_ms": [9, 25]}
     run = bench.endowake("solve", bench.problem_file(folder, problem), "--time-limit", SECONDS, "--json")
     xy = np.column_stack([run.answer["x_m"], run.answer["y_m"]])
+    assert len(xy), run.answer["reason"]
     turbine = Curves(80, *np.loadtxt(FOLDER / "turbine.csv", delimiter=",", skiprows=1).T)
     chance = chances(*np.loadtxt(FOLDER / "weibull.csv", delimiter=",", skiprows=1).T)
     loudest = max(level_db(np.array(OCTAVES_DB), 70, home, xy, 0.5) for home in np.array(HOMES))
