@@ -157,7 +157,7 @@ def _starts(run: Run, recorder: Recorder, start: Any) -> list[Start]:
     starts, outputs, stored = [], recorder.outputs, start if isinstance(start, Result) else None
     if outputs is not None and (earlier := outputs.earlier) is not None and earlier.objective_kw is not None:
         run.note(f"Carrying on from the result in {outputs.folder.path}; --fresh starts over.")
-        starts.append(Start(earlier.xy_m, earlier.network))
+        starts.append(Start(earlier.xy_m, earlier.network, outputs.earlier_bound_stands))
     if isinstance(start, str | Path):
         with contextlib.suppress(InputError):
             stored = Result.load(start)
@@ -182,3 +182,5 @@ def _earlier_bound(run: Run, outputs: Outputs | None, stage: Run) -> None:
     comparable = not run.anywhere and run.curve == "exact" and earlier.candidates == stage.instance.size
     if comparable and outputs.earlier_bound_stands:
         stage.prove(earlier.bound_kw + run.objective.fixed_kw)
+        if isinstance(run, Designs) and earlier.lcoe_bound is not None and earlier.bound_scope == run.scope:
+            run.lcoe_bound, run.lcoe_proved = earlier.lcoe_bound, earlier.status == "optimal"

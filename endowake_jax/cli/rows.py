@@ -20,4 +20,4 @@ def print_rows(title: str, *blocks: Iterable[tuple[str, str, str]]) -> None:
     for rows in listed:
         click.echo()
         for label, value, remark in rows:
-            click.echo(wrapper.fill(plain(f"{label:{indent}}{value}" + f" ({remark})" * bool(remark))))
+            click.echo(wrapper.fill(plain(f"{label:{indent}}{value}" + (f" ({remark})" if remark else ""))))

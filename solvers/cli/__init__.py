@@ -78,7 +78,7 @@ def solve(source: str, out: Path | None, as_json: bool, **arguments: Any) -> Non
 @common.problem_options
 @switch_options
 def bound(source: str, relaxation: str, backend: Backend, write: Path | None, **arguments: Any) -> None:
-    """Compute a root relaxation: an upper bound on every layout's objective."""
+    """Compute a root relaxation: an upper bound on the objective of every layout of the candidate sites."""
     started, options = time.monotonic(), switches(arguments)
     from .. import relaxations
 
@@ -92,13 +92,25 @@ def bound(source: str, relaxation: str, backend: Backend, write: Path | None, **
             problem, relaxation, backend=backend, time_limit=limit, options=options, say=common.note
         )
     exists, finite = value > -math.inf, math.isfinite(value)
+    laid = getattr(problem.site, "candidates", ()) is None
+    if laid:
+        common.note(
+            "The candidates were laid on an open area, and prove nothing about other positions on it."
+        )
     if as_json:
-        report = {"bound_kw": value if finite else None, "relaxation": relaxation, "infeasible": not exists}
+        report = {
+            "bound_kw": value if finite else None,
+            "relaxation": relaxation,
+            "bound_scope": "candidates",
+        }
+        report["infeasible"] = not exists and not laid
         click.echo(json.dumps(report | {"seconds": time.monotonic() - started}))
     elif finite:
         click.echo(f"{relaxation} bound: {value:,.3f} kW")
     else:
-        click.echo("No finite bound was proved." if exists else "No layout keeps the rules.")
+        click.echo(
+            "No finite bound was proved." if exists else "No layout of the candidate sites keeps the rules."
+        )
 
 
 @click.command()

@@ -66,15 +66,19 @@ class Designs(Run):
 
     @property
     def optimal(self) -> bool:
-        if self.best is None or self.first_stage is None:
+        if self.best is None or self.first_stage is None or self.unrouted:
             return False
         if self.goal == "lcoe":
             return self.lcoe_proved
         if self.follows_stage and not (self.anywhere and self.problem.cables):
             return self.first_stage.optimal
-        unrouted = self.cables_priced and self.network is None and len(self.best.xy_m) > 0
         room_kw = self.covering_bound - self.best.value
-        return not unrouted and room_kw <= self._tolerance(self.best.scores.power_kw[0], 0.0)
+        return room_kw <= self._tolerance(self.best.scores.power_kw[0], 0.0)
+
+    @property
+    def unrouted(self) -> bool:
+        """Whether the best layout still lacks the network that it needs."""
+        return bool(self.problem.cables and self.network is None and self.best and len(self.best.xy_m))
 
     @property
     def lcoe(self) -> float | None:

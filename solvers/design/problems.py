@@ -6,10 +6,13 @@ import numpy as np
 import shapely
 
 from endowake_jax.arrays import Floats
+from endowake_jax.errors import InputError
 from endowake_jax.model.economics import CableEstimate
-from endowake_jax.model.geometry import Buffered
+from endowake_jax.model.geometry import circle
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Area
+from endowake_jax.rules import rules_of
+from endowake_jax.rules.cabled import WithinReachOfCables
 
 SUBSTATION_CLEARANCE_D = 1.0
 """Cables draw turbines towards a substation, and a free search stops them this far from it."""
@@ -66,7 +69,7 @@ def stage_problem(problem: Problem, price_per_mwh: float | None = None, cable_ea
 
 
 def clear_of_cables(problem: Problem, taken_m: Floats) -> Problem:
-    """For a free search: the substations, and what cables must avoid, become exclusions.
+    """For a free search: the site less the substations and the ground that no cable reaches.
 
     A substation that a start's turbines, `taken_m`, stand close to gets no more room than they leave it.
     """
@@ -74,13 +77,14 @@ def clear_of_cables(problem: Problem, taken_m: Floats) -> Problem:
     if cables is None or not isinstance(site, Area):
         return problem
     room_m = np.linalg.norm(cables.substations[:, None] - taken_m, axis=-1).min(axis=1, initial=np.inf)
-    radii_m = np.minimum(SUBSTATION_CLEARANCE_D * problem.turbine.diameter_m, room_m) - site.setback_m
-    discs = [
-        Buffered(point, radius_m).covering()
-        for point, radius_m in zip(shapely.points(cables.substations), radii_m, strict=True)
-        if radius_m > 1
+    radii_m = np.minimum(SUBSTATION_CLEARANCE_D * problem.turbine.diameter_m, room_m)
+    closed = [rule.closed for rule in rules_of(problem) if isinstance(rule, WithinReachOfCables)]
+    closed += [
+        circle(x, y, radius) for (x, y), radius in zip(cables.substations, radii_m, strict=True) if radius
     ]
-    closed = [
-        shape for shape in (*cables.avoid, *discs) if shapely.dwithin(shape, site.usable, site.setback_m)
-    ]
-    return replace(problem, site=replace(site, exclusions=[*site.exclusions, *closed])) if closed else problem
+    if not shapely.intersects(site.usable, closed).any():
+        return problem
+    ground = shapely.difference(site.usable, shapely.union_all(closed))
+    if not ground.area:
+        raise InputError(f"{problem.name}: no cable can reach any usable ground; make cables.avoid smaller")
+    return replace(problem, site=replace(site, boundary=ground, exclusions=(), setback_m=0.0))

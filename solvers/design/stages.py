@@ -44,6 +44,8 @@ class Start(NamedTuple):
 
     xy_m: Floats
     network: Network | None = None
+    vouched_for: bool = False
+    """Whether its network's bound can be believed, as that of an unedited result in the output folder."""
 
 
 class Stages:
@@ -51,6 +53,7 @@ class Stages:
         self.designs, self.method, self.problem = designs, method, designs.problem
         self._saving = saving and designs.options.moves is None
         self._saved_at, self._parents = -math.inf, dict[bytes, Sequence[int]]()
+        self._vouched: dict[bytes, Network] = {}
         self._taken_m = np.zeros((0, 2))
         self._routed: dict[bytes, Network | None] = {}
 
@@ -59,6 +62,7 @@ class Stages:
         designs, clock = self.designs, self.designs.clock
         self._parents = {s.xy_m.tobytes(): s.network.parent for s in starts if s.network and s.network.parent}
         self._taken_m = np.vstack([self._taken_m, *(start.xy_m for start in starts)])
+        self._vouched = {s.xy_m.tobytes(): s.network for s in starts if s.network and s.vouched_for}
         reserve_s = min(_ROUTING_SHARE * clock.left, ROUTE_SECONDS) if self.problem.cables else 0.0
         try:
             for turn, share in enumerate(self._shares()):
@@ -123,7 +127,8 @@ class Stages:
             if designs.follows_stage or self.problem.layout.pattern == "grid" or self._is_known(start.xy_m):
                 continue
             if (scores := assess(self.problem, Points.single(start.xy_m))).feasible[0]:
-                self._consider(stage, Best(start.xy_m, scores))
+                layout = Best(start.xy_m, scores)
+                self._consider(stage, (None if designs.anywhere else _on_candidates(stage, layout)) or layout)
         designs.start = designs.best
 
     def _is_known(self, xy_m: Floats) -> bool:
@@ -251,6 +256,9 @@ class Stages:
             return
         parent = designs.network.parent if designs.network else self._parents.get(best.xy_m.tobytes())
         network = self._network(best.xy_m, parent, final=True)
+        known = self._vouched.get(best.xy_m.tobytes())
+        if known and network and known.parent == network.parent and known.bound > network.bound:
+            network = known
         if network is None and designs.network is None:
             designs.note("No network was found for the layout, so its figures leave the cables out.")
         elif network is not None:
@@ -275,7 +283,7 @@ class Stages:
             designs.lcoe_bound = max(designs.lcoe_bound, price * share)
         no_gain = stage.best is not None and stage.best.value * worth - fixed <= stage.tolerance * worth
         at_the_best = designs.lcoe is not None and designs.lcoe <= price * (1 + 1e-9)
-        designs.lcoe_proved = stage.optimal and no_gain and at_the_best and stage.scope == designs.scope
+        designs.lcoe_proved |= stage.optimal and no_gain and at_the_best and stage.scope == designs.scope
 
 
 def _on_candidates(stage: Run, layout: Best) -> Best | None:

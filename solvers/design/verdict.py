@@ -16,6 +16,11 @@ def verdict(run: Run, seconds: float) -> tuple[Status, str]:
     """For a method that returned or was stopped, under a limit of `seconds`."""
     if isinstance(run, Designs):
         _note_a_loss(run)
+    if isinstance(run, Designs) and run.unrouted and run.clock.left:
+        return (
+            "unknown",
+            "No network was found for the best layout, so it is not known to be a design; see the notes.",
+        )
     if run.optimal:
         model = "the calibrated model" if run.curve == "exact" else "the interpolated power curve"
         where = "the site" if run.scope == "site" else "the candidate sites"

@@ -10,6 +10,7 @@ import pytest
 import shapely
 from endowake_jax.solvers import Options, Result, route, solve
 from endowake_jax.solvers.design.held_cables import HeldCables
+from endowake_jax.solvers.design.problems import clear_of_cables
 from free_sites import KERNEL, D, rose
 
 import endowake_jax as ew
@@ -117,3 +118,29 @@ def test_held_cables_cost_what_the_network_does_and_pull_along_it():
     assert max(map(len, network.paths_m)) > 2
     assert (cost_kw - held.place_kw(PADS[:5]).sum()) * held.money_per_kw == pytest.approx(network.cost)
     assert held.layout_kw(PADS[:5] + way)[0] - cost_kw == pytest.approx((slope * way).sum(), rel=1e-3)
+
+
+@pytest.mark.parametrize("goal", ["npv", "lcoe", "energy"])
+def test_a_pad_that_no_cable_can_reach_is_not_used(goal):
+    best = solve(priced(ON_PADS, price_per_mwh=90, objective=goal)).xy_m[0]
+    ring = shapely.Point(best).buffer(30).difference(shapely.Point(best).buffer(15))
+    problem = replace(priced(ON_PADS, price_per_mwh=90, objective=goal), cables=replace(CABLES, avoid=[ring]))
+    result = solve(problem)
+    assert best.tolist() not in result.xy_m.tolist()
+    assert len(result.network.parent) == len(result.x_m) > 0
+
+
+def test_the_setback_is_not_kept_from_what_cables_avoid_and_a_substation_keeps_its_room():
+    site = ew.Area(shapely.box(0, 0, 1500, 1500), setback_m=120, depth=DEPTH)
+    cables = ew.Cables([[750, 750]], CABLES.types, avoid=[shapely.box(200, 200, 400, 400)])
+    start = np.array([[450, 300], [1300, 1300.0]])
+    ground = clear_of_cables(replace(OPEN, site=site, cables=cables), start).site
+    places = np.array([[450, 300], [750, 750 + D], [390, 300], [750, 740 + D], [110, 700]])
+    assert ground.contains(places).tolist() == [True, True, False, False, False]
+
+
+def test_a_proof_of_the_least_lcoe_survives_a_rerun(tmp_path):
+    problem = priced(ON_PADS, objective="lcoe")
+    first = solve(problem, out=tmp_path)
+    again = solve(problem, out=tmp_path, start=first.xy_m[::-1], time_limit=0)
+    assert (again.status, again.bound_scope, again.lcoe_bound) == ("optimal", "candidates", first.lcoe_bound)

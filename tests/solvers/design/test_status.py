@@ -1,5 +1,6 @@
 """A status claims only what was shown, and says what it covers."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,3 +53,16 @@ def test_turbines_are_numbered_as_one_reads_a_page():
     rows = np.array([[x, -y] for y in range(3) for x in range(4)]) * 500.0
     shaken = rows + np.random.default_rng(0).uniform(-60, 60, rows.shape)
     assert (in_map_order(np.random.default_rng(1).permutation(shaken)) == shaken).all()
+
+
+def test_a_relaxation_on_laid_candidates_does_not_call_the_site_infeasible(cli, write):
+    document = json.loads((FAULTS / "four-corners.json").read_text())
+    document["site"]["candidate_spacing_d"] = 30
+    document["layout"] = {"turbines": 9, "separation_d": 1}
+    _, out, err = cli("bound", write("p.json", document), "--backend", "scip", "--json")
+    assert [json.loads(out)[key] for key in ("bound_kw", "infeasible", "bound_scope")] == [
+        None,
+        False,
+        "candidates",
+    ]
+    assert "prove nothing" in err
