@@ -23,6 +23,8 @@ from .model.cables import CableType as CableType
 from .model.economics import Economics as Economics
 from .model.economics import Foundations as Foundations
 from .model.existing import Existing as Existing
+from .model.ground.surface import PadValues as PadValues
+from .model.ground.surface import Raster as Raster
 from .model.permits import Ellipse as Ellipse
 from .model.permits import Noise as Noise
 from .model.permits import Turbulence as Turbulence
@@ -32,8 +34,6 @@ from .model.resource import Resource as Resource
 from .model.site import Area as Area
 from .model.site import Grid as Grid
 from .model.site import circle as circle
-from .model.surface import PadValues as PadValues
-from .model.surface import Raster as Raster
 from .model.turbine import Turbine as Turbine
 from .model.wake.kernel import Fit as Fit
 from .model.wake.kernel import Kernel as Kernel

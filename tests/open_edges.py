@@ -13,7 +13,7 @@ from plain_rules import keeps_limits
 from scipy.spatial.distance import cdist, pdist
 
 import endowake_jax as ew
-from endowake_jax.model.geometry import Buffered
+from endowake_jax.model.ground.geometry import Buffered
 
 KINDS = "slivers", "holes", "small parts", "buffers", "tight counts", "starts", "grids", "limits"
 TURBINE = replace(ew.Turbine.ideal(D, 3000), hub_height_m=90)

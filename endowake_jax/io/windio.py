@@ -11,7 +11,7 @@ import yaml
 from ..arrays import Floats
 from ..errors import InputError, located
 from ..model import checks
-from ..model.geometry import circle
+from ..model.ground.geometry import circle
 from ..model.turbine import Turbine, thrust_table
 from .gis import systems
 from .node import Node

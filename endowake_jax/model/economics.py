@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from . import checks
-from .surface import PadValues, Raster, Surface
+from .ground.surface import PadValues, Raster, Surface
 
 Goal = Literal["npv", "lcoe", "energy"]
 

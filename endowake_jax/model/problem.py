@@ -16,11 +16,11 @@ from . import checks
 from .cables import Cables
 from .economics import Economics, Foundations
 from .existing import Existing
+from .ground.surface import Raster, Surface
 from .notes import Reading
 from .permits import Ellipse, Noise, Turbulence
 from .resource import Resource
 from .site import Area, Grid
-from .surface import Raster, Surface
 from .turbine import Turbine
 from .wake.kernel import PAPER_KERNEL, Fit, Kernel
 from .wake.summed import Summed

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
-from .geometry import BOUNDARY_TOLERANCE_M
-from .surface import axis, interpolated
+from .ground.geometry import BOUNDARY_TOLERANCE_M
+from .ground.surface import axis, interpolated
 from .wind import DIRECTION_STEP_DEG, WEIBULL_EDGES_MS, WEIBULL_SPEEDS_MS, Wind, weibull_bins
 
 _MEAN_OF_NODES = 1_000

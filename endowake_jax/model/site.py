@@ -14,13 +14,13 @@ from .. import limits
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from . import checks
-from .geometry import BOUNDARY_TOLERANCE_M as BOUNDARY_TOLERANCE_M
-from .geometry import Buffered as Buffered
-from .geometry import Ground
-from .geometry import circle as circle
-from .geometry import grown as grown
-from .geometry import polygon as polygon
-from .surface import PadValues, Raster, Surface
+from .ground.geometry import BOUNDARY_TOLERANCE_M as BOUNDARY_TOLERANCE_M
+from .ground.geometry import Buffered as Buffered
+from .ground.geometry import Ground
+from .ground.geometry import circle as circle
+from .ground.geometry import grown as grown
+from .ground.geometry import polygon as polygon
+from .ground.surface import PadValues, Raster, Surface
 from .wake.fit import check_cell
 
 Shape: TypeAlias = shapely.Geometry | Buffered

@@ -11,8 +11,8 @@ from matplotlib.transforms import ScaledTranslation
 from scipy.special import gamma
 
 from ..arrays import Floats
+from ..model.ground.surface import Raster
 from ..model.resource import Resource
-from ..model.surface import Raster
 from .design import noise_rule
 from .scene import Scene
 from .style import INK, as_label

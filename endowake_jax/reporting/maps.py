@@ -15,8 +15,8 @@ from ..arrays import Floats
 from ..flow.detail import field
 from ..flow.evaluator import evaluator
 from ..flow.lattice import wind_axes
+from ..model.ground.surface import Raster
 from ..model.site import Grid
-from ..model.surface import Raster
 from . import layers
 from .scene import Scene
 from .style import CLOSED, GREY, INK, LAND, ORANGE, as_label

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Bools, Floats
-from ..model.geometry import BOUNDARY_TOLERANCE_M
+from ..model.ground.geometry import BOUNDARY_TOLERANCE_M
 from ..model.layouts import Points
 from ..model.problem import Problem
 from ..model.site import Area

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..model.geometry import BOUNDARY_TOLERANCE_M
+from ..model.ground.geometry import BOUNDARY_TOLERANCE_M
 from ..model.layouts import Layouts, Masks, Points
 from ..model.problem import Problem
 from ..model.site import Grid

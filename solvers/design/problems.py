@@ -8,7 +8,7 @@ import shapely
 from endowake_jax.arrays import Floats
 from endowake_jax.errors import InputError
 from endowake_jax.model.economics import CableEstimate
-from endowake_jax.model.geometry import circle
+from endowake_jax.model.ground.geometry import circle
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Area
 from endowake_jax.rules import rules_of

@@ -219,6 +219,8 @@ class Stages:
             return None
         if found.status == "interrupted":
             designs.clock.interrupt()
+        if found.status == "time_limit":
+            found = replace(found, reason="Its share of the solve's time ran out.")
         return None if found.cost is None else found
 
     def _polish(self, clock: Clock) -> None:

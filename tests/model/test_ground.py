@@ -8,7 +8,7 @@ import shapely
 from scipy.interpolate import RegularGridInterpolator
 
 import endowake_jax as ew
-from endowake_jax.model.geometry import Buffered
+from endowake_jax.model.ground.geometry import Buffered
 
 PARCEL = np.add(
     5000, [[186, 0], [103, 103], [0, 181], [-110, 110], [-176, 0], [-125, -125], [0, -185], [111, -111]]

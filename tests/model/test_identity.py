@@ -21,10 +21,10 @@ import endowake_jax as ew
 from endowake_jax.io.problem.reader import read_problem
 from endowake_jax.model.cables import Cables, CableType
 from endowake_jax.model.economics import Economics
-from endowake_jax.model.geometry import Buffered
+from endowake_jax.model.ground.geometry import Buffered
+from endowake_jax.model.ground.surface import Raster
 from endowake_jax.model.identity import fingerprint, identify, needs_record
 from endowake_jax.model.permits import Ellipse, Noise, Turbulence
-from endowake_jax.model.surface import Raster
 
 FORMATS = Path(__file__).parents[1] / "formats"
 SITE = FORMATS / "v1" / "site.yaml"

@@ -10,8 +10,8 @@ import pytest
 import endowake_jax as ew
 from endowake_jax.model.cables import Cables
 from endowake_jax.model.economics import Economics
+from endowake_jax.model.ground.surface import Raster
 from endowake_jax.model.permits import Noise, Turbulence
-from endowake_jax.model.surface import Raster
 from endowake_jax.reporting.check import review
 from endowake_jax.reporting.sections import section_rows
 

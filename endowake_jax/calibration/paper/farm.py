@@ -20,7 +20,7 @@ from ...flow.curves import Curves
 from ...flow.paper.evaluator import PaperEvaluator
 from ...flow.paper.point_sweep import Lanes, PointPlan, dense_deficits, lane_power
 from ...flow.paper.sweep import Stencil, rho_at, taps
-from ...model.geometry import circle
+from ...model.ground.geometry import circle
 from ...model.problem import Problem
 from ...model.site import Area, Grid
 from ...model.wake.fit import Fit

@@ -10,7 +10,7 @@ import shapely
 from ...arrays import Bools, Floats
 from ...errors import InputError, located
 from ...model import checks
-from ...model.geometry import Buffered
+from ...model.ground.geometry import Buffered
 from ..source import Source, row_counts
 from . import systems
 from .frame import FAR_M, SWAPPED, Coordinates, Frame

@@ -5,8 +5,8 @@ from typing import Any
 
 from ...errors import InputError, located
 from ...model.economics import Economics, Foundations
+from ...model.ground.surface import PadValues
 from ...model.problem import Problem
-from ...model.surface import PadValues
 from ..source import Source
 from ..tables.table import find_columns, read_columns
 from .schema import Name, Number, Section, TableFile, Whole, names_file, parse

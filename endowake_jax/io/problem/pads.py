@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError, located
-from ...model.surface import PadValues
+from ...model.ground.surface import PadValues
 from ..gis.frame import Frame
 from ..gis.points import Located
 from ..source import Source, listed

@@ -9,9 +9,9 @@ import shapely
 from ...arrays import Floats
 from ...errors import InputError, located
 from ...model import checks
-from ...model.geometry import circle
+from ...model.ground.geometry import circle
+from ...model.ground.surface import PadValues, Raster
 from ...model.site import Area, Grid
-from ...model.surface import PadValues, Raster
 from ..gis import systems
 from ..gis.drawings import Drawing, Drawings
 from ..gis.frame import Coordinates, Frame

@@ -11,8 +11,8 @@ import shapely
 
 from ...arrays import Floats
 from ...errors import InputError, located
+from ...model.ground.surface import Raster
 from ...model.site import Area, Grid
-from ...model.surface import Raster
 from ..gis.frame import Frame
 from ..rasters.fields import About, Field, Quantity
 from ..rasters.files import bathymetry_of, open_bathymetry, open_field

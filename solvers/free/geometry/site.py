@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from endowake_jax.arrays import Floats
 from endowake_jax.errors import InputError
+from endowake_jax.model.ground.surface import cells_with_data
 from endowake_jax.model.layouts import Points
 from endowake_jax.model.problem import Problem
 from endowake_jax.model.site import Area
-from endowake_jax.model.surface import cells_with_data
 from endowake_jax.rules import Rule, rules_of
 
 from .boundary_index import BoundaryIndex, edge_points, index_boundary, inner_points

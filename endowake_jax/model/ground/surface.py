@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import InputError
-from . import checks
+from ...arrays import Bools, Floats, Ints
+from ...errors import InputError
+from .. import checks
 from .geometry import BOUNDARY_TOLERANCE_M
 
 _CONTOUR_NODES = 4_000_000

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats
-from ..errors import InputError
-from . import checks
+from ...arrays import Bools, Floats
+from ...errors import InputError
+from .. import checks
 
 BOUNDARY_TOLERANCE_M = 0.1
 """Published layouts lie centimetres outside their boundaries."""

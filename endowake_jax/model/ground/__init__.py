@@ -1,0 +1,1 @@
+"""What a site is made of: shapes on the map, and quantities that vary by place."""
