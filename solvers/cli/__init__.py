@@ -22,6 +22,7 @@ from .options import (
     taken,
     time_option,
 )
+from .second_process import SecondProcess
 
 _SEVERAL: dict[str, Any] = {"multiple": True, "help": "Repeat for several."}
 _TAKES = "auto picks one. " + " ".join(
@@ -45,23 +46,24 @@ _TAKES = "auto picks one. " + " ".join(
 def solve(source: str, out: Path | None, as_json: bool, **arguments: Any) -> None:
     """Find the best layout, and bound how far from optimal it is."""
     started, options = time.monotonic(), switches(arguments)
+    second = click.get_current_context().with_resource(SecondProcess())
     from .. import driver
     from ..core import compiling
     from ..core.instance import require_rules
     from ..design.problems import stage_problem
     from ..results.outputs import check_folder
-    from .rehearsal import compiling_ahead
+    from .rehearsal import compile_ahead
 
     settings = taken(arguments, "method", "backend", "time_limit", "seed", "start", "fresh")
     problem = read_problem(source, **arguments)
     require_rules(stage_problem(problem))
     if out is not None:
         check_folder(out)
-    with compiling_ahead(problem, settings["method"]):
-        before, problem = time.monotonic(), common.ready(problem)
-        settings |= {"options": options, "started": started + time.monotonic() - before}
-        with quiet_stdout(), live_progress(problem) as show, compiling.first_run(common.note):
-            result = driver.solve(problem, out=out, progress=show, say=common.pressing_note, **settings)
+    compile_ahead(problem, settings["method"], second)
+    before, problem = time.monotonic(), common.ready(problem)
+    settings |= {"options": options, "started": started + time.monotonic() - before}
+    with quiet_stdout(), live_progress(problem) as show, compiling.first_run(common.note):
+        result = driver.solve(problem, out=out, progress=show, say=common.pressing_note, **settings)
     if as_json:
         click.echo(result.to_json(), nl=False)
     else:

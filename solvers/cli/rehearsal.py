@@ -4,15 +4,11 @@ It rehearses on a tiny problem of the same kind. The two processes share nothing
 disk, so if the second fails, or cannot start, the first compiles everything itself.
 """
 
-import contextlib
 import importlib
 import os
 import pickle
-import subprocess
 import sys
-import tempfile
 import threading
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -27,23 +23,20 @@ from ..core.clock import Clock
 from ..core.options import Options
 from ..core.run import Run
 from ..design.problems import stage_problem
+from .second_process import SecondProcess
 
 _SOLVERS = __name__.rsplit(".", 2)[0]
 _ANY_KERNEL = replace(PAPER_KERNEL, summed=Summed((0.12, 0.18), (0.26, 0.08), (0.15, 0.04), 0.75))
 _LONGEST_SECONDS = 120
 
 
-@contextlib.contextmanager
-def compiling_ahead(problem: Problem, method: str) -> Iterator[None]:
-    """Keep the second process for the length of the block, if there is code to compile and a core for it."""
-    engine = _engine(problem, method)
-    with contextlib.ExitStack() as stack:
-        if engine and cores() > 1 and not getattr(sys, "frozen", False):
-            importlib.import_module(f"{_SOLVERS}.methods.{engine}")
-            if awaits_compiling(f"{_SOLVERS}.{engine}"):
-                with contextlib.suppress(OSError):
-                    _start(problem, engine, stack)
-        yield
+def compile_ahead(problem: Problem, method: str, second: SecondProcess) -> None:
+    """Put the second process to work if there is code to compile and a core for it, or else end it."""
+    if (engine := _engine(problem, method)) and cores() > 1:
+        importlib.import_module(f"{_SOLVERS}.methods.{engine}")
+        if awaits_compiling(f"{_SOLVERS}.{engine}"):
+            return second.give(pickle.dumps((problem, engine, os.getpid())))
+    return second.stop()
 
 
 def _engine(problem: Problem, method: str) -> str | None:
@@ -52,17 +45,6 @@ def _engine(problem: Problem, method: str) -> str | None:
         return "strips" if method in ("auto", "strips") and problem.wind.is_axial else None
     summed = not isinstance(problem.wake, Kernel) or problem.summed is not None
     return "free" if method in ("auto", "search") and problem.site.candidates is None and summed else None
-
-
-def _start(problem: Problem, engine: str, stack: contextlib.ExitStack) -> None:
-    """The problem goes by a file, since a pipe would hold this process up until the other had started."""
-    request = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    pickle.dump((problem, engine, os.getpid()), request)
-    request.seek(0)
-    command = [sys.executable, "-P", "-c", f"import {__name__} as rehearsal; rehearsal.main()"]
-    process = subprocess.Popen(command, stdin=request, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    stack.callback(process.wait)
-    stack.callback(process.kill)
 
 
 class _Unscored(Run):

@@ -163,7 +163,7 @@ def test_cached_code_follows_an_edit_to_a_file_that_it_imports(tmp_path):
     for inner, size, expected in ((1, 10, "11 0"), (1, 10, "11 1"), (2, 10, "12 0"), (2, 20, "22 0")):
         (package / "inner.py").write_text(f"{header}@compiled\ndef inner():\n    return {inner}\n")
         (package / "sizes.py").write_text(f"SIZE = {size}\n")
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "code")}
         done = subprocess.run(
             [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True
         )

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 from endowake_jax.solvers.cli import rehearsal
+from endowake_jax.solvers.cli.second_process import SecondProcess
 
 import endowake_jax as ew
 from endowake_jax.io.problem.reader import read_problem
@@ -19,7 +20,8 @@ def test_it_starts_only_where_it_helps_and_ends_with_the_solve(monkeypatch, cold
     monkeypatch.setattr(rehearsal, "awaits_compiling", lambda _: cold)
     monkeypatch.setattr(rehearsal, "cores", lambda: cores)
     before = set(psutil.Process().children())
-    with rehearsal.compiling_ahead(ew.load("ladder:12"), "auto"):
+    with SecondProcess() as second:
+        rehearsal.compile_ahead(ew.load("ladder:12"), "auto", second)
         assert len(set(psutil.Process().children()) - before) == started
     assert set(psutil.Process().children()) == before
 
