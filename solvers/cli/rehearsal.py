@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from endowake_jax.flow.dispatch import cores
+from endowake_jax.flow.evaluator import form_of
 from endowake_jax.machine_code import awaits_compiling
 from endowake_jax.model.problem import Problem, ladder
 from endowake_jax.model.site import Grid
@@ -43,8 +44,8 @@ def _engine(problem: Problem, method: str) -> str | None:
     """The engine that the solve is likely to spend most on compiling."""
     if isinstance(problem.site, Grid):
         return "strips" if method in ("auto", "strips") and problem.wind.is_axial else None
-    summed = not isinstance(problem.wake, Kernel) or problem.summed is not None
-    return "free" if method in ("auto", "search") and problem.site.candidates is None and summed else None
+    free = not isinstance(problem.wake, Kernel) or form_of(problem).continuous
+    return "free" if method in ("auto", "search") and problem.site.candidates is None and free else None
 
 
 class _Unscored(Run):

@@ -12,7 +12,7 @@ from endowake_jax.model.identity import alike, fingerprint, identify
 from endowake_jax.model.problem import Problem
 
 from ..core.options import DEFAULT_SECONDS, Backend, Options
-from .recognition import has_same_bits, keeps_the_rules, recognised
+from .recognition import as_solved, has_same_bits, keeps_the_rules, recognised
 from .result import Result
 
 
@@ -75,19 +75,21 @@ def _finished(path: Path) -> Result | None:
 def _by_bits(job: Job, name: str, result: Result) -> Result | None:
     if name != job.exact_name:
         return None
-    return result if result.problem_identity or keeps_the_rules(result, _as_solved(job, result)) else None
+    return (
+        result if result.problem_identity or keeps_the_rules(result, as_solved(job.problem, result)) else None
+    )
 
 
 def _by_record(job: Job, name: str, result: Result) -> Result | None:
     if result.problem_identity is None or not name.startswith(job.settings_prefix):
         return None
-    found = recognised(result, _as_solved(job, result))
+    found = recognised(result, as_solved(job.problem, result))
     return found if found is result else None
 
 
 def _by_figures(job: Job, name: str, result: Result) -> Result | None:
     """A run with another fit of the kernel, or one that an earlier release made on another machine."""
-    problem = _as_solved(job, result)
+    problem = as_solved(job.problem, result)
     if result.problem_identity is not None:
         same_settings = name.startswith(job.settings_prefix)
     else:
@@ -110,8 +112,3 @@ def _could_have_settings(job: Job, result: Result) -> bool:
         same_time = result.status in ("optimal", "infeasible") or unlimited
     same_backend = job.backend == "auto" or result.backend in ("none", job.backend)
     return same_time and same_backend and (result.problem_digest is not None or job.options == Options())
-
-
-def _as_solved(job: Job, result: Result) -> Problem:
-    """Some methods solve the paper form of a problem."""
-    return job.problem if result.kernel.get("summed") else job.problem.in_paper_form()

@@ -47,6 +47,11 @@ def recognised(result: Result, problem: Problem) -> Result | None:
         return None
 
 
+def as_solved(problem: Problem, result: Result) -> Problem:
+    """Some methods solve the paper form of a problem."""
+    return problem if result.kernel.get("summed") else problem.in_paper_form()
+
+
 def has_same_bits(result: Result, problem: Problem) -> bool:
     """Whether release 0.2 stored the result for this problem, to the last bit."""
     return result.problem_digest == fingerprint(replace(problem, layouts=()))

@@ -118,6 +118,7 @@ def test_farm_efficiency_with_a_direction_spread_is_fitted(cli, write):
     )
 
 
+@pytest.mark.slow
 def test_poor_data_never_gives_a_kernel(powers):
     noise = np.random.default_rng(0).uniform(0.5, 1, 40)
     abreast = np.array([[-400, 0], [400, 0]])
@@ -151,6 +152,7 @@ def ring(count):
     return 800 * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+@pytest.mark.slow
 def test_one_fit_serves_any_count_and_is_cached(monkeypatch, tmp_path):
     fit = stored.stored_fit(FARM, ew.Fit())
     assert abs(fit.errors["held_out_aep_error"]) < 0.005
@@ -266,6 +268,7 @@ def gaussians(xy_m, direction_deg, speed_ms, power):
     return TURBINE.power_kw(speed_ms[:, None] * (1 - deficit))
 
 
+@pytest.mark.slow
 def test_a_function_is_fitted_with_a_warning_only_if_the_form_cannot_follow(recwarn):
     model = partial(gaussians, power=2)
     problem = replace(FARM, wake=ew.fit_model(FARM, model).kernel)

@@ -135,6 +135,7 @@ def test_help_imports_nothing_heavy():
     assert "solve" in out
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_and_an_unwritable_cache_is_no_error(tmp_path, write, monkeypatch):
     for folder in (tmp_path / "cache", write("a-file", "") / "cache"):
         monkeypatch.setenv("ENDOWAKE_CACHE_DIR", str(folder))

@@ -70,6 +70,7 @@ def test_scoring_lowers_for_cuda_and_that_form_gives_the_same_power():
             assert float(jax.jit(function)(*arguments).sum()) == pytest.approx(wanted, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_two_host_devices_give_the_one_device_result():
     code = """
 import jax, numpy as np, endowake_jax as ew

@@ -74,6 +74,7 @@ def test_no_edge_lies_between_neighbouring_numbers():
     assert same(at(low), at(high))
 
 
+@pytest.mark.slow
 def test_numpy_without_its_vector_instructions_gives_the_same_problem():
     program = (
         "import json, sys; from endowake_jax.io.problem.reader import read_problem as read;"
@@ -158,6 +159,7 @@ def test_a_damaged_record_matches_nothing(record):
     assert not identify(ew.load("ladder:4")).matches(record)
 
 
+@pytest.mark.slow
 def test_a_proof_moves_to_another_machine_but_not_to_another_problem(tmp_path):
     problem = ew.load("ladder:6")
     first = solve(problem, "subsets", out=tmp_path)
@@ -185,6 +187,7 @@ def test_an_old_result_is_known_by_its_figures_and_loses_its_bound():
         assert recognised(old, replace(problem, **change)) is None
 
 
+@pytest.mark.slow
 def test_an_old_layout_on_an_edge_that_is_now_drawn_differently_is_a_start_and_is_kept(tmp_path):
     folder = shutil.copytree(FORMATS / "v2" / "solved-site", tmp_path / "out")
     old, problem = Result.load(folder), ew.load(FORMATS / "v2" / "site.yaml")

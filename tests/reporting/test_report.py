@@ -71,6 +71,7 @@ def test_the_report_and_the_terminal_give_the_engineers_figures_first(cli, write
         assert float(row["aep_mwh"]) == pytest.approx((1 - float(row["wake_loss"])) * free_kw * 8.76)
 
 
+@pytest.mark.slow
 def test_a_wake_free_bound_is_called_that_and_has_no_gap(beside, tmp_path, capsys):
     heard, folder = [], tmp_path / "out"
     result = solve(beside, start=XY, time_limit=0, out=folder, progress=lambda _, *row: heard.append(row))

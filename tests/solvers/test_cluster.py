@@ -38,6 +38,7 @@ def test_scores_equal_the_local_ones_even_when_a_worker_is_killed(client):
     assert remote.violations.tolist() == local.violations.tolist()
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_schedulers_address(client, cli, tmp_path):
     scheduler = "--scheduler", client.scheduler.address
     command = "score", "ladder:8", "--random", 200, "--json"

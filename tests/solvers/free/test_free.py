@@ -101,6 +101,7 @@ def test_tight_packings_are_found(shape, count, pattern):
     assert len(solved(problem_on(shape, count, pattern=pattern), 5_000, polish=False).x_m) == count
 
 
+@pytest.mark.slow
 def test_a_range_fills_a_small_site():
     assert len(solved(problem_on(shapely.box(0, 0, 5.85 * D, 5.85 * D), (0, 50)), polish=False).x_m) == 8
 
