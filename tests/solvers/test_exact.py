@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from endowake_jax.solvers import Options, bound, solve
@@ -38,8 +39,16 @@ def agrees(result, values, key="objective_kw"):
     assert result.bound_kw >= values.max() - 1e-3
 
 
+@pytest.fixture
+def quick_compiling(seed):
+    """Compiling takes most of a tiny problem's time, so only the first seeds run optimised code."""
+    jax.config.update("jax_disable_most_optimizations", seed >= 40)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-def test_methods_agree_with_enumeration(seed):
+def test_methods_agree_with_enumeration(seed, quick_compiling):
     problem, backends = small_problem(seed), ["auto", "scip"]
     layouts, values = enumerate_values(problem)
     for i, backend in enumerate(backends):
