@@ -313,4 +313,5 @@ def start(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    bench.main(start, scaling, grid, farm, larger, fast, fast_error, fast_command)
+    # A command inherits the peak memory of this process, so those that report it run first.
+    bench.main(start, scaling, fast_command, grid, farm, larger, fast, fast_error)
