@@ -71,7 +71,7 @@ def others(folder: Path) -> None:
         row(folder, 45, "B", max_turbines=30),
         row(folder, 44, "B", max_turbines=20, pattern="grid"),
     ]
-    bench.publish(PAGE, "permits-others", bench.table(HEADINGS, rows))
+    print(bench.table(HEADINGS, rows))
 
 
 def speed(folder: Path) -> None:
