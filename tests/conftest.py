@@ -1,6 +1,8 @@
 import json
 import os
+import signal
 import tempfile
+import threading
 from pathlib import Path
 
 import jax
@@ -11,6 +13,9 @@ from hypothesis import settings
 if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers share the first process's folder
     _cache = tempfile.TemporaryDirectory(prefix="endowake-tests-")
     os.environ["ENDOWAKE_CACHE_DIR"] = _cache.name
+# A shell starts background jobs deaf to Ctrl-C, which some tests send.
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
