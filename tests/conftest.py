@@ -47,6 +47,8 @@ def write(tmp_path):
 @pytest.fixture
 def cli(capfd, monkeypatch):
     """Run `endowake` in this process. Returns the exit code, standard output and standard error."""
+    from endowake_jax.solvers.core.compiling import NOTICE
+
     from endowake_jax import cache
     from endowake_jax.cli import main
 
@@ -58,7 +60,9 @@ def cli(capfd, monkeypatch):
             code = 0
         except SystemExit as stop:
             code = stop.code
-        return code, *capfd.readouterr()
+        out, err = capfd.readouterr()
+        # Which test has to compile depends on their order, and on what earlier runs left.
+        return code, out, err.replace(f"note: {NOTICE}\n", "")
 
     return run
 
